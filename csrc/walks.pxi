@@ -1,0 +1,77 @@
+def renewal(Record record, bit_generator, Py_ssize_t paths, *, claims, waits, double rate,
+            double premium, double diffusion, double tilt, double growth):
+    """Paths of claims at Poisson times, or after the `waits` given, with a Brownian term.
+
+    The laws are those to draw from. A path with loss L at time t has weight
+    exp(growth * t - tilt * L).
+    """
+    cdef bitgen_t *bits = bits_of(bit_generator)
+    cdef Sampler claim = sampler_of(claims), wait = sampler_of(waits or claims)
+    cdef bint poisson = waits is None, tracing = record.trace.shape[0] > 0
+    cdef Py_ssize_t levels = record.levels.shape[0], level, slot, _path
+    cdef double end = record.horizons[record.horizons.shape[0] - 1], start = record.levels[0]
+    cdef double time, arrival, loss, span, move, peak, mean_wait = 1 / rate
+    with nogil:
+        for _path in range(paths):
+            time, loss, level, slot = 0, 0, 0, 0
+            while level < levels and going(record):
+                span = random_standard_exponential(bits) * mean_wait if poisson else draw(&wait, bits)
+                arrival = time + span
+                if diffusion == 0:
+                    if arrival > end:
+                        if tracing:
+                            mark(record, end, start - loss + premium * (end - time))
+                        break
+                    loss -= premium * span
+                    time = arrival
+                # Stopping at each horizon dates a crossing between claims well enough.
+                while time < min(arrival, end) and level < levels:
+                    while record.horizons[slot] <= time:
+                        slot += 1
+                    span = min(arrival, record.horizons[slot]) - time
+                    time = min(arrival, record.horizons[slot])
+                    move = diffusion * sqrt(span) * random_standard_normal(bits) - premium * span
+                    peak = 2 * diffusion * diffusion * span * random_standard_exponential(bits)
+                    peak = loss + (move + sqrt(move * move + peak)) / 2  # of the Brownian bridge
+                    loss += move
+                    while level < levels and peak >= record.levels[level]:
+                        ruin(record, level, time, growth * time - tilt * loss if growth != 0
+                             else -tilt * record.levels[level])
+                        level += 1
+                    if tracing:
+                        mark(record, time, start - loss if level < levels else 0)
+                if arrival > end or level == levels:
+                    break
+                if tracing:
+                    mark(record, time, start - loss)
+                loss += draw(&claim, bits)
+                if tracing:
+                    mark(record, time, start - loss)
+                # The allowance keeps rounding from turning a surplus of exactly zero into ruin.
+                while level < levels and loss > record.levels[level] + 1e-12 * fabs(premium * time):
+                    ruin(record, level, time, growth * time - tilt * loss)
+                    level += 1
+
+
+def record_lows(Record record, bit_generator, Py_ssize_t paths, *, sized, double chance,
+                double creep):
+    """Pollaczek-Khinchine: the deepest fall is the sum of a geometric number of record lows.
+
+    Each is a uniform part of a size-biased claim, after an exponential fall of mean `creep`.
+    """
+    cdef bitgen_t *bits = bits_of(bit_generator)
+    cdef Sampler claim = sampler_of(sized)
+    cdef Py_ssize_t levels = record.levels.shape[0], level, _path
+    cdef double loss
+    with nogil:
+        for _path in range(paths):
+            loss, level = 0, 0
+            while level < levels and going(record):
+                if creep > 0:
+                    loss += creep * random_standard_exponential(bits)
+                while level < levels and loss > record.levels[level]:
+                    ruin(record, level, 0, 0)
+                    level += 1
+                if uniform(bits) >= chance:
+                    break
+                loss += uniform(bits) * draw(&claim, bits)

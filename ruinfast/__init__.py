@@ -1,0 +1,44 @@
+"""How likely an insurer is to be ruined, when, and what capital prevents it."""
+
+from . import plot
+from ._errors import AccuracyWarning, NotApplicableError
+from ._kernels import set_vector_path, vector_path
+from ._limits import limits
+from ._results import Bounds, Estimate, SamplePaths, Simulation
+from .claims import Empirical, Mixture, PhaseType, ZeroModified, discretize
+from .lattice.panjer import panjer
+from .lattice.recursions import lattice_ruin
+from .models.autoregressive import Autoregressive
+from .models.classical import CramerLundberg
+from .models.compound import Compound
+from .models.investment import RiskyInvestment
+from .models.sparre_andersen import SparreAndersen
+from .models.time_to_ruin import TimeToRuin
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "Autoregressive",
+    "Bounds",
+    "Compound",
+    "CramerLundberg",
+    "Empirical",
+    "Estimate",
+    "Mixture",
+    "NotApplicableError",
+    "PhaseType",
+    "RiskyInvestment",
+    "SamplePaths",
+    "Simulation",
+    "SparreAndersen",
+    "TimeToRuin",
+    "ZeroModified",
+    "discretize",
+    "lattice_ruin",
+    "limits",
+    "panjer",
+    "plot",
+    "set_vector_path",
+    "vector_path",
+]

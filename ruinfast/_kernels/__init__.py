@@ -1,0 +1,36 @@
+"""The compiled modules, and the choice of their vector path."""
+
+import os
+from importlib import import_module
+
+from .._checks import choice
+
+try:
+    import_module(".inner", __name__)
+except ModuleNotFoundError as error:
+    if error.name != f"{__name__}.inner":
+        raise
+    raise ImportError(
+        f"ruinfast was imported from {os.path.dirname(os.path.dirname(__file__))}, which has no "
+        "compiled modules. In the root of a source checkout, the folder ruinfast/ shadows any "
+        "installed copy. Run from another directory, or build in place with `pip install -e .`"
+    ) from None
+
+from . import inner
+
+
+def vector_path() -> str:
+    """The inner loop in use: ``"avx2"``, ``"neon"`` or ``"portable"``."""
+    return inner.get_path()
+
+
+def set_vector_path(path: str) -> None:
+    """Force ``"portable"`` for the whole process, or go back to the fastest with ``"auto"``.
+
+    The environment variable ``RUINFAST_VECTOR_PATH`` does the same at import.
+    """
+    offered = dict.fromkeys(["auto", "portable", inner.BEST])
+    inner.set_portable(choice("the vector path on this machine", path, offered) == "portable")
+
+
+set_vector_path(os.environ.get("RUINFAST_VECTOR_PATH") or "auto")

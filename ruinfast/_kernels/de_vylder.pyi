@@ -1,0 +1,3 @@
+from .._types import Array
+
+def de_vylder(pmf: Array, tail: Array, surpluses: Array, steps: int, barrier: int) -> Array: ...

@@ -1,0 +1,6 @@
+from .._types import Array
+
+def from_zero(pmf: Array, steps: int) -> Array: ...
+def dickson_waters(
+    pmf: Array, tail: Array, at_zero: Array, surpluses: Array, steps: int
+) -> Array: ...

@@ -1,0 +1,3 @@
+from .._types import Array
+
+def markov(pmf: Array, tail: Array, surplus: float, steps: int, barrier: int) -> Array: ...

@@ -1,0 +1,6 @@
+from .._types import Array
+
+def evaluate(edges: Array, series: Array, x: Array) -> Array: ...
+def project(
+    edges: Array, series: Array, atoms: Array, above: Array, lefts: Array, rights: Array, terms: int
+) -> Array: ...

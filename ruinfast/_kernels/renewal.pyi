@@ -1,0 +1,3 @@
+from .._types import Array
+
+def solve(escapes: Array, tails: Array, sources: Array) -> Array: ...

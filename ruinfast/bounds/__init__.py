@@ -1,0 +1,1 @@
+"""Closed forms, bounds and approximations: plain functions of numbers and laws."""

@@ -1,0 +1,116 @@
+"""The adjusted surplus of the autoregressive model, and the exponential bounds that follow."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import NotApplicableError
+from .._types import Array
+from ..claims import Law
+from .exponents import StepLoss
+
+
+def reach(law: Law, factor: float, last: float) -> tuple[float, float]:
+    """Bounds on every Y(n) = Z(n) + factor * Y(n - 1): Promislow's Proposition 2."""
+    low, high = law.support()
+    if factor == 0:
+        return low, high
+    if factor > 0:
+        return min(low / (1 - factor), last), max(high / (1 - factor), last)
+    if math.isinf(high - low):
+        return -math.inf, math.inf
+    least, most = ((x + factor * y) / (1 - factor**2) for x, y in ((low, high), (high, low)))
+    if last < least:
+        return last, (last - low) / factor
+    if last > most:
+        return (last - high) / factor, last
+    return least, most
+
+
+def _highest(factor: float, ends: tuple[float, float]) -> float:
+    return factor * ends[factor > 0] if factor else 0.0
+
+
+@dataclass(frozen=True)
+class Process:
+    """U(n) = (U(n - 1) + X(n)) / v - Y(n), with Y(n) = Z(n) + a Y(n - 1), X(n) = W(n) + b X(n - 1)."""
+
+    claims: Law
+    premium: Law
+    a: float
+    b: float
+    v: float
+    last_claim: float
+    last_premium: float
+
+    @property
+    def step(self) -> StepLoss:
+        """What the adjusted surplus loses in a period, before interest."""
+        outgo, income = self.v / (1 - self.a * self.v), 1 / (1 - self.b * self.v)
+        return StepLoss(self.claims, self.premium, outgo, income)
+
+    def adjustment(self, claim: float, premium: float) -> float:
+        """The adjusted surplus less the surplus, after this claim and premium."""
+        step = self.step
+        return self.b * step.income * premium - self.a * step.outgo * claim
+
+    def adjusted(self, surpluses: Array) -> Array:
+        return surpluses + self.adjustment(self.last_claim, self.last_premium)
+
+    @property
+    def ranges(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        claims = reach(self.claims, self.a, self.last_claim)
+        return claims, reach(self.premium, self.b, self.last_premium)
+
+    @property
+    def margin(self) -> float:
+        """The most that the discounted, adjusted surplus can be at ruin."""
+        (claims, premiums), step = self.ranges, self.step
+        kept = self.b * step.income
+        if self.a >= 0:
+            # The ruining claim, discounted, is at least that period's premium.
+            most = _highest(kept - self.a / (1 - self.a * self.v), premiums)
+        else:
+            most = _highest(-self.a * step.outgo, claims) + _highest(kept, premiums)
+        return most if self.v == 1 else self.v * max(most, 0)
+
+    @property
+    def depth(self) -> float:
+        """The least that the adjusted surplus can be at ruin, without interest."""
+        (claims, premiums), step = self.ranges, self.step
+        return -(
+            claims[1] + _highest(self.a * step.outgo, claims) + _highest(-step.income, premiums)
+        )
+
+    @property
+    def doomed(self) -> bool:
+        """Whether ruin is certain: no interest, and steps that vary and do not gain on average."""
+        low, high = self.claims.support()
+        varies = low < high or self.premium.support()[0] < self.premium.support()[1]
+        mean = self.step.mean
+        if self.v < 1 or self.premium.mean() == math.inf:
+            return False
+        if self.claims.mean() == math.inf:
+            return low > -math.inf
+        return mean > 0 or (mean == 0 and varies)
+
+    def check_exponential_bound(self) -> None:
+        if self.margin > 1e-14 * abs(self.premium.mean()):
+            raise NotApplicableError(
+                "this bound needs the adjusted surplus at ruin to be at most zero, which "
+                "0 <= premium_ar <= claim_ar and premiums of zero or more ensure; here claim_ar="
+                f"{self.a:g} and premium_ar={self.b:g}. Use bounds or simulate"
+            )
+
+    def bounds(self, surpluses: Array) -> tuple[Array, Array]:
+        if self.doomed:
+            return np.ones(surpluses.shape), np.ones(surpluses.shape)
+        (tilt, is_root), start = self.step.safe_tilt(), self.adjusted(surpluses)
+        lower, upper = np.zeros(start.shape), np.ones(start.shape)
+        if tilt and self.margin < math.inf:
+            spare = start - self.margin
+            upper = np.exp(-np.where(spare > 0, tilt, 0) * np.maximum(spare, 0))
+        if is_root and self.v == 1:
+            lower = np.exp(-tilt * np.maximum(start - self.depth, 0))
+        return np.minimum(lower, upper), upper

@@ -1,0 +1,163 @@
+"""Adjustment coefficients and rate functions."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from scipy import optimize
+
+from .._errors import NotApplicableError
+from ..claims import Law
+
+_INSTEAD = "use ruin_probability or simulate"
+
+
+def light_tail(law: Law, name: str = "claims", side: int = 1) -> float:
+    """The law's abscissa, which must be positive."""
+    abscissa = law.abscissa(side)
+    if not abscissa > 0:
+        raise NotApplicableError(
+            f"{name} {law!r} have no exponential moment, or none that their tail proves, so there "
+            f"is no adjustment coefficient or exponential bound; {_INSTEAD}"
+        )
+    return abscissa
+
+
+def rising_root(function: Callable[[float], float], start: float, end: float) -> tuple[float, bool]:
+    """Where a rising function, negative near 0, crosses zero on (0, end).
+
+    If it never does, returns the furthest point tried and False.
+    """
+    high, low = min(start, end / 2), 0.0
+    while (value := function(high)) < 0:
+        low, high = high, min(2 * high, (high + end) / 2 if end - high > 0.01 * end else
+                              end - (end - high) / 100)  # fmt: skip
+        if high > 1e6 * start or not low < high < end:
+            return low, False
+    while value == math.inf and high - low > 1e-15 * high:
+        middle = (low + high) / 2
+        if (there := function(middle)) < 0:
+            low = middle
+        else:
+            high, value = middle, there
+    while low == 0 and high > 1e-18 * start:
+        low, high = (high / 8, high) if function(high / 8) < 0 else (0.0, high / 8)
+    if low == 0 or value == math.inf:
+        return low or high, low == 0
+    return float(optimize.brentq(function, low, high, xtol=1e-300, rtol=1e-15)), True
+
+
+def _expm1(x: float) -> float:
+    return math.expm1(x) if x < 709 else math.inf
+
+
+@dataclass(frozen=True)
+class PoissonLoss:
+    """Claims at Poisson times, less premium, plus a Brownian term."""
+
+    claims: Law
+    rate: float
+    premium: float
+    diffusion: float = 0.0
+
+    def cumulant(self, tilt: float) -> float:
+        """log E[exp(tilt * loss)] over a unit of time."""
+        drift = self.diffusion**2 * tilt / 2 - self.premium
+        return self.rate * _expm1(self.claims.cumulant(tilt)) + tilt * drift
+
+    def slope(self, tilt: float) -> float:
+        """The mean loss in a unit of time under the tilt."""
+        log_factor = self.claims.cumulant(tilt)
+        if log_factor > 700:
+            return math.inf
+        claims = self.rate * math.exp(log_factor) * self.claims.tilted_mean(tilt)
+        return claims + self.diffusion**2 * tilt - self.premium
+
+    def adjustment(self) -> float:
+        """The positive root of the cumulant, for a positive loading."""
+        end = light_tail(self.claims)
+        root, found = rising_root(lambda s: self.cumulant(s) / s, 1 / self.claims.mean(), end)
+        return require_root(root, found)
+
+    def saddle(self, level: float) -> float:
+        """The tilt that minimises cumulant(tilt) - level * tilt."""
+        gap, unit = level - self.slope(0.0), 1 / self.claims.mean()
+        if gap > 0:
+            return rising_root(lambda s: self.slope(s) - level, unit, light_tail(self.claims))[0]
+        if gap == 0:
+            return 0.0
+        return -rising_root(lambda s: level - self.slope(-s), unit, math.inf)[0]
+
+    def rate_function(self, level: float) -> float:
+        """The infimum over all tilts of cumulant(tilt) - level * tilt."""
+        light_tail(self.claims)
+        if not self.diffusion and level + self.premium <= 0:
+            none = -self.rate * float(self.claims.sf(0.0))
+            return none if level + self.premium == 0 else -math.inf
+        tilt = self.saddle(level)
+        return min(self.cumulant(tilt) - level * tilt, 0.0)
+
+
+def require_root(root: float, found: bool) -> float:
+    if not found:
+        raise NotApplicableError(
+            "there is no adjustment coefficient: Lundberg's equation has no positive root where "
+            f"the claims' moment generating function is finite; {_INSTEAD}"
+        )
+    return root
+
+
+@dataclass(frozen=True)
+class StepLoss:
+    """A random walk's step: outgo * claim - income * premium, the two independent."""
+
+    claims: Law
+    premium: Law
+    outgo: float = 1.0
+    income: float = 1.0
+
+    def cumulant(self, tilt: float) -> float:
+        return self.claims.cumulant(tilt * self.outgo) + self.premium.cumulant(-tilt * self.income)
+
+    @property
+    def mean(self) -> float:
+        """The mean step, with a difference that is only rounding taken as zero."""
+        out, back = self.outgo * self.claims.mean(), self.income * self.premium.mean()
+        return 0.0 if abs(out - back) < 1e-13 * abs(out) else out - back
+
+    @property
+    def can_lose(self) -> bool:
+        return self.outgo * self.claims.support()[1] > self.income * self.premium.support()[0]
+
+    @property
+    def abscissa(self) -> float:
+        return min(self.claims.abscissa() / self.outgo, self.premium.abscissa(-1) / self.income)
+
+    @property
+    def unit(self) -> float:
+        """A size of tilt to start searches from."""
+        claims, premium = self.outgo * self.claims.mean(), self.income * self.premium.mean()
+        return 1 / (abs(claims) + abs(premium) or self.outgo * self.claims.std() or 1.0)
+
+    def safe_tilt(self) -> tuple[float, bool]:
+        """The largest tilt whose cumulant is not positive, and whether it is a root."""
+        if not self.can_lose:
+            return math.inf, False
+        if not (self.abscissa > 0 and self.mean < 0):
+            return 0.0, False
+        return rising_root(lambda s: self.cumulant(s) / s, self.unit, self.abscissa)
+
+    def adjustment(self) -> float:
+        light_tail(self.claims)
+        light_tail(self.premium, "negative premiums", -1)
+        if not self.mean < 0:
+            raise NotApplicableError(
+                f"there is no adjustment coefficient: expected claims exceed or equal expected "
+                f"premium, by {self.mean:.6g} a step, so the net profit condition fails; {_INSTEAD}"
+            )
+        if not self.can_lose:
+            raise NotApplicableError(
+                "there is no adjustment coefficient: no claim can exceed the premium that comes "
+                f"with it; {_INSTEAD}"
+            )
+        return require_root(*self.safe_tilt())

@@ -1,0 +1,25 @@
+"""Laws of claims and of claim counts."""
+
+from .adapter import Mixture, as_law, as_positive_law
+from .counts import Count, ZeroModified, as_count
+from .empirical import Empirical
+from .law import Law
+from .phase_type import PhaseType
+from .rounding import discretize, on_lattice, snap
+from .table import Table
+
+__all__ = [
+    "Count",
+    "Empirical",
+    "Law",
+    "Mixture",
+    "PhaseType",
+    "Table",
+    "ZeroModified",
+    "as_count",
+    "as_law",
+    "as_positive_law",
+    "discretize",
+    "on_lattice",
+    "snap",
+]

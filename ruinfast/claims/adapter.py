@@ -1,0 +1,125 @@
+"""From whatever a user calls a law to a `Law`, and mixtures of such things."""
+
+import math
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg, special, stats
+
+from .._checks import vector
+from .._types import Array, LawLike
+from . import scipy_laws
+from .empirical import Empirical
+from .law import Law, Phases
+from .table import Table, mixed
+
+
+def as_law(source: LawLike, name: str = "claims") -> Law:
+    """The law that `source` stands for. `name` is the argument to blame if there is none."""
+    if isinstance(source, Law):
+        return source
+    if isinstance(source, stats.rv_continuous | stats.rv_discrete):
+        if source.numargs:
+            raise TypeError(f"{name} needs its parameters: {source.name}({source.shapes})")
+        source = source()
+    if scipy_laws.is_frozen(source):
+        return scipy_laws.from_frozen(source, name)
+    if scipy_laws.is_new_style(source):
+        if hasattr(source, "components"):
+            return Mixture(source.components, source.weights)
+        return scipy_laws.from_new_style(source, name)
+    if isinstance(source, str | bytes | dict | set | type) or not hasattr(source, "__len__"):
+        raise TypeError(
+            f"{name} must be a SciPy distribution, a sequence of observed values, or an "
+            f"Empirical, Mixture or PhaseType; got {reprlib.repr(source)}"
+        )
+    return Empirical(vector(name, source))
+
+
+def as_positive_law(source: LawLike, name: str = "claims") -> Law:
+    """A law with no negative values, and not all zeros."""
+    law = as_law(source, name)
+    low, high = law.support()
+    if low < 0:
+        raise ValueError(f"{name} must not be negative, but its support reaches down to {low:g}")
+    if high == 0:
+        raise ValueError(f"{name} are all zero")
+    return law
+
+
+class Mixture(Law):
+    """A law that follows each of `components` with the probability in `weights`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from ruinfast import Mixture
+    >>> Mixture([stats.expon(), stats.expon(scale=5)], [0.75, 0.25]).mean()
+    2.0
+    """
+
+    components: tuple[Law, ...]
+    weights: Array
+
+    def __init__(self, components: Iterable[Any], weights: ArrayLike) -> None:
+        if not isinstance(components, Iterable):
+            raise TypeError(f"components must be a sequence of laws; got {components!r}")
+        laws = [as_law(component, "each of components") for component in components]
+        shares = vector("weights", weights, least=0)
+        if len(shares) != len(laws):
+            raise ValueError(f"there are {len(laws)} components but {len(shares)} weights")
+        if abs(shares.sum() - 1) > 1e-7:
+            raise ValueError(f"weights must sum to 1; they sum to {shares.sum():.10g}")
+        used = tuple(law for law, share in zip(laws, shares, strict=True) if share > 0)
+        self._set(components=used, weights=shares[shares > 0] / shares.sum())
+
+    def __repr__(self) -> str:
+        return f"Mixture({list(self.components)}, {self.weights.round(6).tolist()})"
+
+    def _tabulate(self) -> Table:
+        return mixed([law.table for law in self.components], self.weights)
+
+    def support(self) -> tuple[float, float]:
+        lows, highs = zip(*(law.support() for law in self.components), strict=True)
+        return min(lows), max(highs)
+
+    def mean(self) -> float:
+        return float(self.weights @ [law.mean() for law in self.components])
+
+    def moment(self, order: float) -> float:
+        return float(self.weights @ [law.moment(order) for law in self.components])
+
+    def phases(self) -> Phases | None:
+        forms = [form for law in self.components if (form := law.phases())]
+        if len(forms) < len(self.components):
+            return None
+        starts = [share * form[0] for share, form in zip(self.weights, forms, strict=True)]
+        return np.concatenate(starts), linalg.block_diag(*(form[1] for form in forms))
+
+    def abscissa(self, side: int = 1) -> float:
+        return min(law.abscissa(side) for law in self.components)
+
+    def _cumulants(self, tilt: float) -> Array:
+        return np.array([law.cumulant(tilt) for law in self.components])
+
+    def _shares(self, tilt: float) -> Array:
+        shares: Array = special.softmax(self._cumulants(tilt) + np.log(self.weights))
+        return shares
+
+    def cumulant(self, tilt: float) -> float:
+        parts = self._cumulants(tilt)
+        if np.abs(parts).max() < 1:
+            return math.log1p(self.weights @ np.expm1(parts))
+        return float(np.logaddexp.reduce(parts + np.log(self.weights)))
+
+    def tilted_mean(self, tilt: float) -> float:
+        means = np.array([law.tilted_mean(tilt) for law in self.components])
+        return math.inf if means.max() == math.inf else float(self._shares(tilt) @ means)
+
+    def tilted(self, tilt: float) -> Law:
+        if not tilt:
+            return self
+        return Mixture([law.tilted(tilt) for law in self.components], self._shares(tilt))

@@ -1,0 +1,212 @@
+"""Claim counts of the (a, b, 0) and (a, b, 1) classes."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from .._checks import Immutable, real, reals, shaped
+from .._types import Array, Values
+from .scipy_laws import family_name, is_frozen, parameters
+
+_log1p = special.log1p  # NumPy's loses digits for small complex numbers
+
+
+@dataclass(frozen=True)
+class Count:
+    """A count N that is 0 with probability `zero`, and otherwise shift + M.
+
+    M is conditioned on M > 0 where `truncated`. It is Poisson with mean `size`, binomial or
+    negative binomial with SciPy's n and p in `size` and `chance`, or logarithmic with p in `a`.
+    `a` is Panjer's, where that is positive.
+    """
+
+    family: str
+    a: float = 0.0
+    size: float = 0.0
+    chance: float = 0.0
+    shift: int = 0
+    zero: float = 0.0
+    truncated: bool = False
+
+    def log_base(self, gap: Any) -> Any:
+        """log E[(1 - gap)**M], before any truncation."""
+        with np.errstate(all="ignore"):
+            if self.family == "poisson":
+                return -self.size * gap
+            if self.family == "logser":
+                return np.log(_log1p(-self.a * (1 - gap)) / math.log1p(-self.a))
+            if self.family == "nbinom":
+                return -self.size * _log1p(self.a / self.chance * gap)
+            return _power(_log1p(-self.chance * gap), self.size)
+
+    @property
+    def factor(self) -> float:
+        """P(N = shift + n) / P(M = n), for n > 0."""
+        some = -math.expm1(self.log_base(1.0)) if self.truncated else 1.0
+        return (1 - self.zero) / some
+
+    @property
+    def at_zero(self) -> float:
+        """P(N = 0)."""
+        plain = not (self.shift or self.truncated)
+        return self.zero + (1 - self.zero) * math.exp(self.log_base(1.0)) * plain
+
+    def some(self, gap: Any, log_scale: Any = 0.0) -> Any:
+        """E[(1 - gap)**N; N > 0] / exp(log_scale), free of overflow and of cancellation."""
+        with np.errstate(all="ignore"):
+            logs = self.log_base(gap)
+            if self.shift:
+                logs = logs + _power(_log1p(-gap), self.shift)
+            none = -math.inf if self.shift else self.log_base(1.0)
+            if none > -30:
+                near = np.abs(logs - none) < 1
+                small = np.exp(none - log_scale) * special.expm1(np.where(near, logs - none, 0))
+                large = np.exp(logs - log_scale) - np.exp(none - log_scale)
+                return self.factor * np.where(near, small, large)
+            return self.factor * (np.exp(logs - log_scale) - np.exp(none - log_scale))
+
+    def log_some(self, gap: Array) -> Array:
+        """log E[(1 - gap)**N; N > 0] for real gaps, infinite where the series diverges."""
+        with np.errstate(all="ignore"):
+            scale = self.log_base(gap) + _power(_log1p(-gap), self.shift)
+            logs = scale + np.log(self.some(gap, scale))
+        return np.where(np.isfinite(logs) & (1 - gap < self.radius), logs, math.inf)
+
+    def any_of(self, chance: float) -> float:
+        """The probability that one claim or more has a property of this chance."""
+        if self.family == "logser":
+            lost = math.log1p(self.a / (1 - self.a) * chance) / math.log1p(-self.a)
+            logs = math.log1p(lost) if lost > -1 else -math.inf
+        else:
+            logs = float(self.log_base(chance))
+        if self.shift:
+            logs += self.shift * math.log1p(-chance) if chance < 1 else -math.inf
+        return -self.factor * math.expm1(logs)
+
+    @property
+    def least(self) -> float:
+        if self.zero:
+            return 0
+        if self.family == "binom" and self.chance == 1:
+            return self.shift + self.size
+        return self.shift + (self.truncated or self.family == "logser")
+
+    @property
+    def greatest(self) -> float:
+        if not self.moments[0]:
+            return 0.0
+        return self.shift + self.size if self.family == "binom" else math.inf
+
+    @property
+    def radius(self) -> float:
+        """E[z**N] is finite for z below this."""
+        return 1 / self.a if self.a > 0 else math.inf
+
+    @property
+    def at_one(self) -> float:
+        """P(N = 1)."""
+        if self.shift:
+            return self.factor * math.exp(self.log_base(1.0)) * (self.shift == 1)
+        if self.family == "logser":
+            return -self.factor * self.a / math.log1p(-self.a)
+        if self.family == "binom":
+            return self.factor * float(stats.binom.pmf(1, self.size, self.chance))
+        slope = self.size if self.family == "poisson" else self.a * self.size
+        return self.factor * slope * math.exp(self.log_base(1.0))
+
+    @property
+    def moments(self) -> tuple[float, float]:
+        """The mean and variance of N."""
+        if self.family == "poisson":
+            mean = variance = self.size
+        elif self.family == "binom":
+            mean = self.size * self.chance
+            variance = mean * (1 - self.chance)
+        elif self.family == "nbinom":
+            mean = self.size * self.a / self.chance
+            variance = mean / self.chance
+        else:
+            mean = -self.a / (1 - self.a) / math.log1p(-self.a)
+            variance = mean * (1 / (1 - self.a) - mean)
+        mean += self.shift
+        return self.factor * mean, self.factor * (variance + (1 - self.factor) * mean**2)
+
+
+def _power(logs: Any, exponent: float) -> Any:
+    """exponent * logs, where 0 * -inf is 0 and a complex -inf stays one."""
+    if not exponent:
+        return np.zeros_like(logs)
+    return exponent * logs.real + (1j * exponent * logs.imag if np.iscomplexobj(logs) else 0)
+
+
+def as_count(source: Any) -> Count:
+    if isinstance(source, ZeroModified):
+        return source._count
+    family = family_name(source.dist) if is_frozen(source) else None
+    if type(source).__name__ == "Binomial":
+        return as_count(stats.binom(source.n, source.p))
+    if family not in ("poisson", "nbinom", "binom", "bernoulli", "geom", "logser"):
+        raise TypeError(
+            "count must be a frozen poisson, nbinom, binom, geom or logser from scipy.stats, "
+            f"or a ZeroModified one; got {family or source!r}"
+        )
+    shapes, loc, _ = parameters(source, "count")
+    reals("count's parameters", shapes)
+    if loc < 0 or loc % 1:
+        raise ValueError(f"count's loc must be a whole number, zero or more; got {loc:g}")
+    shift, last = int(loc), shapes[-1]
+    if family == "poisson":
+        return Count(family, size=last, shift=shift)
+    if family == "logser":
+        return Count(family, a=last, shift=shift)
+    size = shapes[0] if len(shapes) == 2 else 1
+    if family in ("binom", "bernoulli"):
+        return Count("binom", size=size, chance=last, shift=shift)
+    return Count("nbinom", a=1 - last, size=size, chance=last, shift=shift + (family == "geom"))
+
+
+class ZeroModified(Immutable):
+    """A count that is zero with probability `p0`, and otherwise follows `count` above zero.
+
+    ``p0=0`` gives the zero-truncated count.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from ruinfast import ZeroModified
+    >>> round(ZeroModified(stats.poisson(1), p0=0).mean(), 6)
+    1.581977
+    """
+
+    count: Any
+    p0: float
+    _count: Count
+
+    def __init__(self, count: Any, p0: float) -> None:
+        base, p0 = as_count(count), real("p0", p0, least=0, most=1)
+        base = replace(base, zero=0.0, truncated=False)
+        if base.moments[0] == 0:
+            raise ValueError("count is always zero, so it has no part above zero to keep")
+        modified = replace(base, zero=p0, truncated=base.at_zero > 0)
+        inner = count.count if isinstance(count, ZeroModified) else count
+        self._set(count=inner, p0=p0, _count=modified)
+
+    def __repr__(self) -> str:
+        return f"ZeroModified({self._count.family} count, p0={self.p0:g})"
+
+    def pmf(self, k: ArrayLike) -> Values:
+        """P(N = k)."""
+        points: Array = reals("k", k)
+        return shaped(np.where(points == 0, self.p0, self._count.factor * self.count.pmf(points)))
+
+    def mean(self) -> float:
+        """E[N]."""
+        return self._count.moments[0]
+
+    def var(self) -> float:
+        """The variance of N."""
+        return self._count.moments[1]

@@ -1,0 +1,55 @@
+"""Observed losses as a law."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import vector
+from .._types import Array
+from .law import Law
+from .table import Table
+
+
+class Empirical(Law):
+    """The law that takes each of `values` with probability in proportion to `weights`.
+
+    Examples
+    --------
+    >>> from ruinfast import Empirical
+    >>> Empirical([1, 2], weights=[3, 1]).mean()
+    1.25
+    """
+
+    values: Array
+    weights: Array
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+        points = vector("values", values)
+        shares = np.ones(len(points)) if weights is None else vector("weights", weights, least=0)
+        if len(shares) != len(points):
+            raise ValueError(f"there are {len(points)} values but {len(shares)} weights")
+        if not shares.any():
+            raise ValueError("weights are all zero")
+        shares /= shares.max()
+        self._set(values=points, weights=shares / shares.sum())
+
+    def __repr__(self) -> str:
+        if len(self.values) > 6:
+            return f"Empirical({len(self.values)} values, mean {self.mean():g})"
+        return f"Empirical({self.values.tolist()}, {self.weights.round(6).tolist()})"
+
+    def _tabulate(self) -> Table:
+        used = self.weights > 0
+        atoms, where = np.unique(self.values[used], return_inverse=True)
+        weights = np.bincount(where, self.weights[used])
+        # Long running sums round by about the root of their length.
+        accuracy = Table.accuracy * len(self.values) ** 0.5
+        return Table(atoms=atoms, weights=weights / weights.sum(), accuracy=accuracy)
+
+    def support(self) -> tuple[float, float]:
+        return float(self.table.atoms[0]), self.table.end
+
+    def tilted(self, tilt: float) -> Law:
+        return Empirical(*self._weighted(tilt)[:2]) if tilt else self
+
+    def scaled(self, factor: float) -> Law:
+        return self if factor == 1 else Empirical(self.values * factor, self.weights)

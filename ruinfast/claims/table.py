@@ -1,0 +1,285 @@
+"""The one form in which every engine sees a law: atoms, plus a density on panels."""
+
+import math
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._kernels import panels
+from .._types import EPS, Array
+
+TERMS = 24
+NODES, WEIGHTS = legendre.leggauss(TERMS + 2)
+AT_NODES = legendre.legvander(NODES, TERMS - 1).T
+FROM_NODES = (AT_NODES * WEIGHTS).T * (np.arange(TERMS) + 0.5)
+_INTEGRATE = legendre.legint(np.eye(TERMS), lbnd=1, axis=1) / -2
+NOTHING = np.zeros(0)
+_NO_STEPS = np.zeros(1)
+
+
+def tails_of(masses: Array, beyond: float = 0.0) -> Array:
+    """Entry i is the mass from i on, summed from the far end so that small tails keep digits."""
+    return np.cumsum(np.append(masses, beyond)[::-1])[::-1].copy()
+
+
+def common_step(rising: Array, most: float) -> float | None:
+    """The largest step of which all the values are multiples, if fewer than `most` cover them."""
+    values, parts = rising[rising > 0], 1
+    while len(values) and values[-1] * parts < most * values[0]:
+        ratios = values / values[0] * parts
+        off = np.abs(ratios - np.rint(ratios)) > 8 * EPS * ratios
+        if not off.any():
+            return float(values[0] / parts)
+        parts *= max(Fraction(ratios[off.argmax()]).limit_denominator(int(most)).denominator, 2)
+    return None
+
+
+def project_series(edges: Array, series: Array, lefts: Array, rights: Array, terms: int) -> Array:
+    """Legendre coefficients of a piecewise series on other cells."""
+    return panels.project(edges, series, NOTHING, _NO_STEPS, lefts, rights, terms)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A law to nearly full precision, with relative accuracy in its tails.
+
+    Attributes
+    ----------
+    edges, masses
+        Row p of `masses` is the Legendre series, on panel p, of density times panel width.
+    atoms, weights
+        Point masses, in rising order.
+    beyond, tail_index
+        The mass past the last panel, and the power at which the tail falls there.
+    accuracy, floor
+        Relative and absolute uncertainty of the probabilities.
+    smooth
+        False where the density is known to break away from zero.
+    """
+
+    edges: Array = field(default_factory=lambda: np.zeros(1))
+    masses: Array = field(default_factory=lambda: np.zeros((0, TERMS)))
+    atoms: Array = field(default_factory=lambda: NOTHING)
+    weights: Array = field(default_factory=lambda: NOTHING)
+    beyond: float = 0.0
+    tail_index: float = math.inf
+    accuracy: float = 4 * EPS
+    floor: float = 0.0
+    smooth: bool = True
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.diff(self.edges)
+
+    @cached_property
+    def above(self) -> Array:
+        """The mass of atom i and those above it."""
+        return tails_of(self.weights)
+
+    @cached_property
+    def survival(self) -> tuple[Array, Array]:
+        """Edges and series of the survival function of the part that has a density."""
+        tails = tails_of(self.masses[:, 0], self.beyond)
+        series = self.masses @ _INTEGRATE
+        series[:, 0] += tails[1:]
+        if not len(series):
+            return self.edges, series
+        level = np.zeros((1, TERMS + 1))
+        level[0, 0] = tails[0]
+        start = min(self.edges[0], 0.0, *self.atoms[:1])
+        if start == self.edges[0]:
+            return self.edges, series
+        return np.append(start, self.edges), np.vstack([level, series])
+
+    @cached_property
+    def end(self) -> float:
+        """Where the table stops."""
+        return float(max([*self.atoms[-1:], *self.edges[1:][-1:]]))
+
+    @cached_property
+    def quadrature(self) -> tuple[Array, Array]:
+        """Points and weights that integrate smooth functions against the law."""
+        points = self.edges[:-1, None] + self.widths[:, None] * (NODES + 1) / 2
+        weights = self.masses @ AT_NODES * (WEIGHTS / 2)
+        return np.append(points, self.atoms), np.append(weights, self.weights)
+
+    @cached_property
+    def mean(self) -> float:
+        if not self.has_moment(1):
+            return math.inf
+        inside = self.edges[:-1] + self.widths / 2
+        return float(
+            inside @ self.masses[:, 0]
+            + self.widths @ self.masses[:, 1] / 6
+            + self.atoms @ self.weights
+            + self.beyond * self.edges[-1] / (1 - 1 / self.tail_index)
+        )
+
+    @cached_property
+    def scale(self) -> float:
+        """The size of a typical claim above zero: their mean, or their median if there is none."""
+        some = float(self.sf(np.zeros(1))[0])
+        return self.mean / some if self.mean < math.inf else self.isf(some / 2)
+
+    @cached_property
+    def feature(self) -> float:
+        """A lattice much finer than this sees a smooth law. Zero for atoms and breaks."""
+        if not self.smooth or np.any(self.atoms > 0):
+            return 0.0
+        narrow = (self.widths < 0.2 * self.edges[:-1]) & (self.masses[:, 0] > 1e-13)
+        narrow &= self.edges[:-1] > self.scale / 32
+        return float(self.widths[narrow].min(initial=math.inf))
+
+    @cached_property
+    def span(self) -> float | None:
+        """The largest step of which every atom is a multiple, unless it is tiny."""
+        return common_step(self.atoms, 2**26)
+
+    @property
+    def is_lattice(self) -> bool:
+        return not len(self.masses) and self.span is not None
+
+    def has_moment(self, order: float) -> bool:
+        return order < self.tail_index * (1 - 1e-7)
+
+    def moment(self, order: float) -> float:
+        """E[X**order]. An order that is not whole needs X >= 0."""
+        if not self.has_moment(order):
+            return math.inf
+        table = self
+        if order % 1 or order > 20:
+            # Such a power is no polynomial of low degree, near zero or on a wide panel.
+            first = self.edges[min(1, len(self.edges) - 1)]
+            table = self.split(first * 2.0 ** -np.arange(0, 50, 0.5))
+        points, weights = table.quadrature
+        points, weights = np.append(points, self.edges[-1]), np.append(weights, self.beyond)
+        weights[-1] /= 1 - order / self.tail_index
+        with np.errstate(divide="ignore", over="ignore", under="ignore"):
+            # Taking roots first keeps a far point's power from overflowing.
+            scaled = np.abs(weights) ** (1 / max(order, 1)) * points ** min(order, 1)
+            return float(np.sign(weights) @ scaled ** max(order, 1))
+
+    def excess_moment(self, x: float, order: int) -> float:
+        """E[max(X - x, 0)**order], where it exists."""
+        points, weights = self.split(np.array([x])).quadrature
+        far = self.beyond ** (1 / order) * self.edges[-1]
+        inside = (np.abs(weights) ** (1 / order) * np.maximum(points - x, 0)) ** order
+        return float(np.sign(weights) @ inside + far**order / (1 - order / self.tail_index))
+
+    def sf(self, x: Array) -> Array:
+        edges, series = self.survival
+        spread = panels.evaluate(edges, series, np.maximum(x, edges[0]))
+        tails: Array = spread + self.above[np.searchsorted(self.atoms, x, side="right")]
+        return np.clip(tails, 0, 1)
+
+    def isf(self, probability: float) -> float:
+        """The least x with P(X > x) <= probability."""
+        marks = np.union1d(self.edges if len(self.masses) else NOTHING, self.atoms)
+        for _ in range(9):
+            at = min(int(np.sum(self.sf(marks) > probability * (1 + 4 * EPS))), len(marks) - 1)
+            marks = np.linspace(marks[max(at - 1, 0)], marks[at], 64)
+        return float(marks[-1])
+
+    def project(self, lefts: Array, rights: Array, terms: int) -> Array:
+        """Legendre coefficients of P(X > x) on each cell, exact whatever lies inside it."""
+        return panels.project(*self.survival, self.atoms, self.above, lefts, rights, terms)
+
+    def stop_loss(self, x: Array) -> Array:
+        """E[max(X - x, 0)], for x >= 0."""
+        marks = np.append(np.unique(x), max(self.end, x.max()))
+        # Whole panels past the last x need no quadrature: their means are stored.
+        edges, series = self.survival
+        first = min(int(np.searchsorted(edges, marks[-2])), len(series))
+        rights = marks[1:].copy()
+        if len(series) and not len(self.atoms):
+            rights[-1] = max(edges[first], marks[-2])
+        cells = self.project(marks[:-1], rights, 1)[:, 0] * (rights - marks[:-1])
+        if not len(self.atoms):
+            cells[-1] += series[first:, 0] @ np.diff(edges[first:])
+        far = 0.0
+        if self.beyond:
+            power = self.tail_index - 1
+            far = self.beyond * self.end / power * (self.end / marks[-1]) ** power
+        losses: Array = tails_of(cells, far)[np.searchsorted(marks, x)]
+        return losses
+
+    def masses_on(self, edges: Array, terms: int = TERMS) -> Array:
+        """The rows of `masses` for other panels."""
+        # In a unit near the panels' own, so that far densities do not underflow.
+        unit = float(self.widths[len(self.widths) // 2]) if len(self.widths) else 1.0
+        unit = min(unit, float(edges[-1] - edges[0]) or 1.0)
+        density = self.masses * (unit / self.widths)[:, None]
+        series = project_series(self.edges, density, edges[:-1], edges[1:], terms)
+        scaled: Array = series * (np.diff(edges) / unit)[:, None]
+        return scaled
+
+    def split(self, cuts: Array) -> "Table":
+        """The same law, with these edges added."""
+        edges = np.union1d(self.edges, cuts[(cuts > self.edges[0]) & (cuts < self.edges[-1])])
+        if len(edges) == len(self.edges):
+            return self
+        return replace(self, edges=edges, masses=self.masses_on(edges))
+
+    def moved(self, factor: float, shift: float = 0.0) -> "Table":
+        """The law of factor * X + shift, for a positive factor."""
+        if factor == 1 and shift == 0:
+            return self
+        edges, masses = self.edges * factor + shift, self.masses
+        wide = np.diff(edges) > 0
+        if not wide.all():
+            # Rounding closed some panels. Each gives its mass to the next that is open.
+            heir = np.minimum(np.cumsum(wide) - wide, wide.sum() - 1)
+            masses = masses[wide]
+            masses[:, 0] = np.bincount(heir, self.masses[:, 0])
+            edges = np.unique(edges)
+        atoms, smooth = self.atoms * factor + shift, self.smooth and edges[0] <= 0
+        return replace(self, edges=edges, masses=masses, atoms=atoms, smooth=bool(smooth))
+
+    def capped(self, cap: float) -> "Table":
+        """The law of min(X, cap)."""
+        if cap >= self.end and not self.beyond:
+            return self
+        cut, below = self.split(np.array([cap])), self.atoms < cap
+        kept = max(int(np.searchsorted(cut.edges, cap, side="right")), 1)
+        excess = cut.masses[kept - 1 :, 0].sum() + self.beyond + self.above[below.sum()]
+        return replace(
+            self,
+            edges=cut.edges[:kept] if kept > 1 else np.zeros(1),
+            masses=cut.masses[: kept - 1],
+            atoms=np.append(self.atoms[below], min(cap, self.end)),
+            weights=np.append(self.weights[below], excess),
+            beyond=0.0,
+            tail_index=math.inf,
+        )
+
+
+def mixed(tables: list[Table], shares: Array) -> Table:
+    """The table of a mixture."""
+    spread = [table.edges for table in tables if len(table.masses)]
+    edges = np.unique(np.concatenate(spread)) if spread else np.zeros(1)
+    masses = np.zeros((len(edges) - 1, TERMS))
+    for table, share in zip(tables, shares, strict=True):
+        if len(table.masses):
+            masses += share * (table.masses if len(spread) == 1 else table.masses_on(edges))
+    atoms, where = np.unique(np.concatenate([t.atoms for t in tables]), return_inverse=True)
+    weights = np.concatenate([share * t.weights for t, share in zip(tables, shares, strict=True)])
+    index = min(table.tail_index for table in tables)
+    beyond = sum(
+        share * table.beyond * (table.edges[-1] / edges[-1]) ** table.tail_index
+        for table, share in zip(tables, shares, strict=True)
+        if table.beyond
+    )
+    return Table(
+        edges,
+        masses,
+        atoms,
+        np.bincount(where, weights).astype(float),
+        float(beyond),
+        index,
+        max(table.accuracy for table in tables),
+        max(table.floor for table in tables),
+        all(table.smooth for table in tables),
+    )

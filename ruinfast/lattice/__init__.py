@@ -1,0 +1,1 @@
+"""Deterministic engines. They work on tables and plain numbers, and know nothing of models."""

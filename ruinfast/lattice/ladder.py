@@ -1,0 +1,208 @@
+"""The discounted probability of ruin, E[exp(-delta T)], from its renewal equation.
+
+With rho the root of Lundberg's equation for delta, phi(u) = H(u) + integral of phi(u - x) g(x),
+where H(x) = (rate/premium) * integral from x of exp(-rho (y - x)) P(X > y) dy and g = -H'.
+The cost depends on u alone, and g is one order smoother than the claims' law.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._kernels import laplace
+from .._types import EPS, Array
+from ..claims import Table
+from ..claims.table import TERMS
+from . import renewal
+from .refine import first_cells, is_regular, sample
+
+CELL_TERMS = 6
+_MARGIN = 2  # coarse cells past the highest surplus, for interpolation
+_CHUNK = 2**19
+
+
+def _tail_panels(table: Table, start: float, least: float, most: float, sector: float) -> tuple[
+    Array, Array
+]:  # fmt: skip
+    """P(X > start + x) on panels fit for any rho with real part >= least and modulus <= most."""
+    stop = max(min(table.end, start + 48 / max(least, 1e-300)), start)
+    inside = [marks[np.searchsorted(marks, start, "right") : np.searchsorted(marks, stop)]
+              for marks in (table.edges, table.atoms)]  # fmt: skip
+    reach = stop - start or 1 / most
+    if stop == start and start < table.end:
+        reach = 48 / least  # too short to show beside `start`
+    first, growth = min(4 / most, reach), math.log1p(min(1, 1.4 / sector))
+    count = math.ceil(math.log(reach / first) / growth)
+    if len(inside[0]) + len(inside[1]) <= count + 16 and reach > 1e-3 * start:
+        cuts = np.concatenate([[start], np.union1d(*inside), [start + reach]])
+        edges = cuts - start
+    else:
+        edges = np.concatenate([[0.0], first * np.exp(growth * np.arange(count)), [reach]])
+        cuts = start + edges
+    return edges, table.project(cuts[:-1], cuts[1:], TERMS + 1)
+
+
+def tail_transform(table: Table, start: float, rhos: Array) -> Array:
+    """The integral from `start` of exp(-rho (y - start)) P(X > y), for each rho."""
+    if not rhos.any():
+        return table.stop_loss(np.array([start])).astype(complex)
+    least, sizes = float(rhos.real.min()), np.abs(rhos)
+    sector = float((sizes / rhos.real).max()) if least > 0 else 1.0
+    panels = _tail_panels(table, start, least, float(sizes.max()), sector)
+    return laplace.transforms(*panels, rhos)
+
+
+def lundberg_roots(table: Table, intensity: float, discounts: Array) -> Array:
+    """The rho with rho (1 - intensity * transform of P(X > x)) = discount, for each discount.
+
+    Time is counted in premium income, so `intensity` is the rate of claims over the premium.
+    """
+    least, most = discounts[0].real, abs(discounts[-1])
+    panels = _tail_panels(table, 0.0, least, most + 2 * intensity, most / least if least else 1.0)
+    return laplace.lundberg_roots(*panels, intensity, discounts)
+
+
+def defect_means(tails: Array, means: Array) -> Array:
+    """By how much straight lines between the nodes miss H, averaged about each node."""
+    defects: Array = (means - (tails[:, :-1] + tails[:, 1:]) / 2) / 2
+    defects[:, 1:] += defects[:, :-1].copy()
+    return defects
+
+
+def solve_ladder(tails: Array, means: Array, precise: bool) -> tuple[Array, Array]:
+    """phi at the nodes, from H there and its cell means; and the noise of the solver.
+
+    phi is taken as straight between nodes, except for its leading term (1 - H(0)) H, which
+    holds all its kinks and is integrated exactly.
+    """
+    start = tails[:, :1]
+    escapes, correction = 1 - start, (1 - start) * defect_means(tails, means)
+    sources = escapes * tails[:, :-1] + start * means + correction
+    phi, noise = renewal.solve(escapes[:, 0].copy(), means, sources, precise=precise)
+    phi -= correction
+    phi[:, 0] = start[:, 0]
+    return phi, noise
+
+
+def _scale_function(tails: Array, means: Array, steps: Array, precise: bool) -> Array:
+    """exp(-rho u) W(u) at the nodes, up to a factor. `steps` is rho times the lattice's step."""
+    correction = defect_means(tails, means)
+    sources = 1 + means - tails[:, :-1] - correction
+    visits = renewal.solve(1 - tails[:, 0], means, sources, decays=False, precise=precise)[0]
+    visits += correction
+    visits[:, 0] = 1
+    safe = np.where(steps == 0, 1e-200, steps)[:, None]
+    weights = np.exp(-safe * np.arange(visits.shape[1] - 1)) * (-special.expm1(-safe) / safe)
+    visits[:, 1:] = 1 + np.cumsum(np.diff(visits) * weights, axis=1)
+    return visits
+
+
+class Solution(NamedTuple):
+    """Stacks from `sample`, indexed by functional, rho and surplus."""
+
+    phi: Array
+    scale: Array
+    #: Absolute rounding error of phi, for each surplus.
+    noise: Array
+    escapes: Array
+    regular: bool
+
+
+class Ladder:
+    """Lattices of halving step, fitted to some sorted surpluses, for several rho at once."""
+
+    def __init__(
+        self,
+        table: Table,
+        intensity: float,
+        rhos: Array,
+        surpluses: Array,
+        precise: bool,
+        transform: Callable[[Table, float, Array], Array] = tail_transform,
+    ) -> None:
+        self.table, self.intensity, self.rhos, self.precise = table, intensity, rhos, precise
+        # From zero alone, phi is H(0), and any short lattice gives that.
+        top = max(float(surpluses[-1]), 1e-30 * table.scale)
+        self.surpluses, self.first = surpluses, first_cells(table, np.append(surpluses[:-1], top))
+        self.first_step = top / self.first
+        self.ends = intensity * transform(table, (self.first + _MARGIN) * self.first_step, rhos)
+
+    def cells(self, level: int) -> int:
+        return (self.first + _MARGIN) << level
+
+    def survival(self, level: int) -> tuple[float, Array]:
+        """The step, and the claims' survival function on each cell."""
+        step = self.first_step / 2**level
+        edges = step * np.arange(self.cells(level) + 1)
+        return step, self.table.project(edges[:-1], edges[1:], CELL_TERMS)
+
+    def solve(self, level: int, with_scale: bool = False) -> Solution:
+        step, series = self.survival(level)
+        positions, rows = self.surpluses / step, max(_CHUNK // len(series), 2)
+        phis, scales, escapes, noise = [], [], [], np.zeros(0)
+        for start in range(0, len(self.rhos), rows):
+            # The real first row goes with every chunk: it sets the solver's tilt.
+            part = np.append(0, np.arange(start + 1, min(start + rows + 1, len(self.rhos))))
+            rhos, skip = self.rhos[part], int(start > 0)
+            tails, means = laplace.ladder_tails(series, step, self.intensity, rhos, self.ends[part])
+            if len(self.rhos) == 1:
+                tails, means, rhos = tails.real.copy(), means.real.copy(), rhos.real
+            phi, noise = solve_ladder(tails, means, self.precise)
+            phis.append(sample(phi[skip:], positions))
+            escapes.append(1 - tails[skip:, 0])
+            if with_scale:
+                scale = _scale_function(tails, means, rhos * step, self.precise)
+                scales.append(sample(scale[skip:], positions))
+        stack, escape = np.concatenate(phis, axis=1), np.concatenate(escapes)
+        size = np.abs(stack[0, 0])
+        noise = noise[positions.astype(np.intp)] + 4 * EPS * size * (
+            2 + ladders(self.table, self.surpluses, size, abs(escape[0]))
+        )
+        scale = np.concatenate(scales, axis=1) if with_scale else stack
+        return Solution(stack, scale, noise, escape, is_regular(self.table, step))
+
+
+def ladders(table: Table, surpluses: Array, value: Array, escape: float) -> Array:
+    """About how many record lows lead to ruin: the factor by which errors in each add up."""
+    rare = (1 - np.log(np.clip(value, 1e-300, 1))) / max(escape, 1e-300)
+    count: Array = np.minimum(2 * surpluses / table.scale, rare)
+    return count
+
+
+class Ruin:
+    """`Ladder` with an optional barrier k: phi(u) - phi(k) W(u) / W(k)."""
+
+    def __init__(
+        self,
+        table: Table,
+        intensity: float,
+        rhos: Array,
+        surpluses: Array,
+        barrier: float | None,
+        precise: bool,
+        transform: Callable[[Table, float, Array], Array] = tail_transform,
+    ) -> None:
+        places = [surpluses] if barrier is None else [surpluses, np.array([barrier])]
+        self.ladders = [Ladder(table, intensity, rhos, x, precise, transform) for x in places]
+
+    def levels(self, budget: float) -> range:
+        """The levels whose cells, times the number of rho, stay within the budget."""
+        cells = max(ladder.cells(0) for ladder in self.ladders) * len(self.ladders[0].rhos)
+        return range(max(int(math.log2(budget / cells)) + 1, 4))
+
+    def solve(self, level: int) -> Solution:
+        if len(self.ladders) == 1:
+            return self.ladders[0].solve(level)
+        low, high = self.ladders
+        start, end = low.solve(level, True), high.solve(level, True)
+        rhos = low.rhos if len(low.rhos) > 1 else low.rhos.real
+        passage = np.exp(-rhos[:, None] * (high.surpluses - low.surpluses)) / end.scale[0]
+        later = start.scale * (passage * end.phi[0])
+        noise = start.noise + end.noise * np.abs(start.scale[0, 0] * passage[0])
+        # The scale function's solver is not tilted, and its noise is relative to its size.
+        noise += np.abs(later[0, 0]) * (2e-12 if high.cells(level) > 1000 else 64 * EPS)
+        regular = start.regular and end.regular
+        return Solution(start.phi - later, start.scale, noise, start.escapes, regular)

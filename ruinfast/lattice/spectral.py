@@ -1,0 +1,119 @@
+"""The recursions' numbers in near-linear time, from Cauchy integrals of the period's pgf."""
+
+import math
+
+import numpy as np
+from scipy import fft, special
+
+from .._limits import check_points, check_work
+from .._types import Array
+
+_DAMPING = 32.0
+_PADDING = 5
+#: The rounding error to allow for, in a probability.
+NOISE = 1e-10
+
+
+def convolve(first: Array, second: Array, size: int) -> Array:
+    """The first `size` terms of a convolution, by FFT along the last axis."""
+    first, second = first[..., :size], second[..., :size]
+    length = fft.next_fast_len(max(first.shape[-1] + second.shape[-1], size), real=True)
+    product: Array = fft.irfft(fft.rfft(first, length) * fft.rfft(second, length), length)
+    return product[..., :size]
+
+
+def one_minus_circle(log_radius: float, length: int, half: bool = True) -> tuple[Array, Array]:
+    """log z and 1 - z at the points where an FFT of this length samples a power series."""
+    turns = fft.rfftfreq(length) if half else fft.fftfreq(length)
+    log_z = log_radius - 2j * np.pi * turns
+    return log_z, -special.expm1(log_z)
+
+
+def _block(tail: Array, first: int, last: int, offsets: Array, orders: Array) -> Array:
+    """The coefficients of `_coefficients` for first <= j <= last."""
+    reach = last + max(int(offsets.max()), 0) + 1
+    length = 2 * fft.next_fast_len(_PADDING * reach // 2 + 1, real=True)
+    log_z, gap = one_minus_circle(-_DAMPING / length, length)
+    cut = tail[:reach]
+    # Through the tail sums, p(z) - 1 keeps its digits near z = 1, where high powers need them.
+    less = -gap * fft.rfft(cut * np.exp(log_z[0].real * np.arange(len(cut))), length)
+    kept = np.flatnonzero(np.abs(1 + less) > math.exp(-55 / first - _DAMPING / length))
+    log_z, gap = log_z[kept], gap[kept]
+    log_w = special.log1p(less[kept]) - log_z
+    twice = np.where((kept == 0) | (kept == length // 2), 1.0, 2.0) / length
+
+    # With j = first + a * width + b, the sum over points is a matrix product.
+    count = last - first + 1
+    width = min(math.isqrt(count * len(offsets)) + 1, count)
+    height = -(-count // width)
+    check_work(2.0 * len(kept) * count * len(offsets), 'method="spectral"', 'use method="auto"')
+    total = np.zeros((len(offsets) * height, width))
+    chunk = max(2**19 // (len(offsets) * height + width), 16)
+    for start in range(0, len(kept), chunk):
+        part = slice(start, start + chunk)
+        weights = twice[part] * np.exp(-offsets[:, None] * log_z[part]) / gap[part] ** orders[:, None]
+        coarse = _powers(first * log_w[part], width * log_w[part], height)
+        fine = _powers(0 * log_w[part], log_w[part], width).conj()
+        rows = (weights[:, None] * coarse).reshape(len(total), -1)
+        total += rows.view(float) @ fine.view(float).T
+    return total.reshape(len(offsets), -1)[:, :count]
+
+
+def _powers(log_start: Array, log_ratio: Array, count: int) -> Array:
+    rows = np.empty((count, len(log_start)), complex)
+    rows[0], rows[1:] = np.exp(log_start), np.exp(log_ratio)
+    return np.cumprod(rows, axis=0, out=rows)
+
+
+def _coefficients(tail: Array, steps: int, offsets: Array, orders: Array) -> Array:
+    """Entry [i, j] is the coefficient of z**(j + offsets[i]) in p(z)**j / (1 - z)**orders[i].
+
+    Column 0 is left zero. `tail` holds P(S_1 > k), and p is the pgf of S_1.
+    """
+    out, last = np.zeros((len(offsets), steps + 1)), steps
+    while last:
+        first = last // 2 + 1 if last > 32 else 1
+        out[:, first : last + 1] = _block(tail, first, last, offsets, orders)
+        last = first - 1
+    return out
+
+
+def _quotient(numerators: Array, denominator: Array) -> Array:
+    """Division of power series whose quotient has bounded coefficients."""
+    size = len(denominator)
+    length = fft.next_fast_len(8 * size, real=True)
+    damp = np.exp(-_DAMPING / length * np.arange(size))
+    ratio = fft.rfft(numerators * damp, length) / fft.rfft(denominator * damp, length)
+    quotient: Array = fft.irfft(ratio, length)[..., :size] / damp
+    return quotient
+
+
+def spectral(tail: Array, surpluses: Array, steps: int, barrier: int | None) -> Array:
+    """Ruin probabilities after 0, 1, ..., steps periods, a row for each whole surplus.
+
+    psi(u, t) = P(S_t >= u + t) + sum over 0 < j < t of P(S_j = u + j) E[(k - S_k)+] / k, where
+    k = t - j. With a barrier, ruin after passing through it is taken off.
+    """
+    size, levels = steps + 1, surpluses if barrier is None else np.append(surpluses, barrier)
+    check_points(max(_PADDING * (levels.max() + size), 3 * len(levels) * size), 'method="spectral"',
+                 'use method="auto"')  # fmt: skip
+    count = len(levels)
+    offsets = np.concatenate([levels, levels - 1, [-1]])
+    orders = np.repeat([0, 1, 2], [count, count, 1])
+    if barrier is not None:
+        offsets = np.concatenate([offsets, surpluses - barrier, [0, -barrier]])
+        orders = np.pad(orders, (0, count + 1))
+    rows = _coefficients(tail, steps, offsets, orders)
+    periods = np.maximum(np.arange(size), 1)
+    hits, below, room = rows[:count], rows[count : 2 * count], rows[2 * count]
+    ruin = 1 - below + convolve(hits, room / periods, size)
+    ruin[:, 0] = 0
+    if barrier is not None:
+        # The walk cannot jump upwards, so visits to levels give the law of its first passage.
+        arrivals, returns = rows[2 * count + 1 : -2], rows[-2]
+        returns[0] = 1
+        detours = convolve(hits, rows[-1] * barrier / periods, size)
+        passage = _quotient(arrivals - detours[:-1], returns - detours[-1])
+        ruin = ruin[:-1] - convolve(passage, ruin[-1], size)
+        ruin[:, 0] = 0
+    return np.maximum.accumulate(np.clip(ruin, 0, 1), axis=1)

@@ -1,0 +1,203 @@
+"""The tail and stop-loss of total claims, by FFT under Esscher's tilt, so far tails keep digits."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from .._types import EPS, Array
+from ..claims import Count, Table, on_lattice, snap
+from ..claims.table import NOTHING, tails_of
+from .panjer import total_pmf, trimmed
+from .refine import (
+    Answer,
+    Level,
+    Tolerance,
+    by_scale,
+    first_cells,
+    is_regular,
+    law_error,
+    refine,
+    roughness,
+    sample,
+)
+from .spectral import one_minus_circle
+
+MOST_CELLS = 2**22
+
+
+def _saddle(count: Count, pmf: Array, big: float, target: int) -> float:
+    """The tilt, per step, that minimises Chernoff's bound at the target."""
+    places = np.arange(len(pmf), dtype=float)
+    if len(pmf) > 512:  # bins' centres of mass are accurate enough to choose a tilt
+        starts = np.union1d(np.geomspace(1, len(pmf), 128), np.linspace(0, len(pmf), 384))
+        starts = np.unique(starts.astype(np.intp))[:-1]
+        places, pmf = np.add.reduceat(places * pmf, starts), np.add.reduceat(pmf, starts)
+        places = places / np.maximum(pmf, 1e-308)
+    places, logs = places[pmf > 0], np.log(pmf[pmf > 0])
+    tilts = np.append(0.0, np.geomspace(1 / target, 40, 16))
+    while True:
+        with np.errstate(over="ignore", invalid="ignore"):
+            gaps = 1 - np.exp(np.outer(tilts, places) + logs).sum(axis=1)
+            gaps[tilts == 0] = big
+            best = int(np.argmin(count.log_some(gaps) - tilts * target))
+        low, high = tilts[max(best - 1, 0)], tilts[min(best + 1, len(tilts) - 1)]
+        if (high - low) * target < 2:
+            return float(tilts[best])
+        tilts = np.linspace(low, high, 9)
+
+
+def _slope(count: Count, gap: float) -> float:
+    """The derivative of the count's pgf at 1 - gap."""
+    return float(count.some(np.array(gap - 1e-30j)).imag * 1e30)
+
+
+def _small_claims(count: Count, pmf: Array, big: float, size: int, stop_loss: bool) -> Answer:
+    """P(S > k and no claim is big) for k < size, or the like stop-loss; and its rounding error.
+
+    Without big claims every exponential moment exists. The circle lies a little inside the
+    saddle point, so that what wraps round from above is negligible.
+    """
+    pmf = trimmed(pmf)
+    over = tails_of(pmf)[1:]
+    if not over.any():
+        return np.zeros(size), np.zeros(size)
+    tilt = _saddle(count, pmf, big, size) - 8 / size
+    tilt = tilt if abs(tilt) * size > 0.5 else -0.5 / size
+    length = 2 * fft.next_fast_len(2 * size, real=True)
+    gap = one_minus_circle(tilt, length)[1]
+    with np.errstate(divide="ignore"):
+        tilted = np.exp(np.log(over) + tilt * np.arange(len(over)))
+    gaps = big + gap * fft.rfft(tilted, length)
+    scale = float(count.log_some(np.array([gaps[0].real if tilt > 0 else big]))[0])
+    if scale == math.inf:  # the chance that no claim is big has underflowed
+        return np.zeros(size), np.zeros(size)
+    whole, pgf = count.some(big, scale), count.some(gaps, scale)
+    series = (whole - pgf) / gap
+    sizes = (whole + np.abs(pgf) * (2 + abs(scale) + 4 * math.sqrt(count.moments[0]))) / np.abs(gap)
+    if stop_loss:
+        mean = over.sum() * _slope(count, big) * math.exp(min(-scale, 700))
+        series, sizes = (mean - (1 - gap) * series) / gap, (mean + sizes) / np.abs(gap)
+    undo = np.exp(np.minimum(scale - tilt * np.arange(size), 600))
+    noise = (4 * EPS * sizes.mean() + 3e-14 * (size if stop_loss else 1)) * undo
+    return fft.irfft(series, length)[:size] * undo, noise
+
+
+def _lattice(count: Count, table: Table, step: float, size: int, stop_loss: bool) -> Answer:
+    """P(S > k), or E[max(S - k, 0)] in money, for k < size and claims rounded to the step."""
+    pmf, edge = on_lattice(table, step, size), step * np.array([size - 1.0, size])
+    big = min(float(table.project(edge[:1], edge[1:], 1)[0, 0]), 1.0)
+    value, noise = _small_claims(count, pmf, big, size, stop_loss)
+    if not stop_loss:
+        return value + count.any_of(big), noise
+    mean, variance = count.moments
+    paired = big * (variance + mean * (mean - 1))
+    paired = paired if paired < 1e-8 * mean else mean - _slope(count, big)
+    given_big = mean * (size * big + table.stop_loss(edge[1:])[0] / step)
+    value += given_big + paired * (np.arange(size) @ pmf) - np.arange(size) * count.any_of(big)
+    return value * step, noise * step
+
+
+def _atoms_only(count: Count, table: Table, step: float, size: int) -> Answer:
+    """P(S > k and every claim is one of the law's atoms)."""
+    pmf = on_lattice(Table(atoms=table.atoms, weights=table.weights), step, size)
+    return _small_claims(count, pmf, max(1 - pmf.sum(), 0.0), size, False)
+
+
+def _exact(count: Count, table: Table, span: float, x: Array, stop_loss: bool) -> Answer:
+    positions = snap(x / span)
+    low = positions.astype(np.intp)
+    value, noise = _lattice(count, table, span, int(low.max()) + 2, stop_loss)
+    between = (positions - low) * (value[low + 1] - value[low]) if stop_loss else 0.0
+    return value[low] + between, noise[low]
+
+
+def _levels(count: Count, table: Table, x: Array, stop_loss: bool) -> Iterator[Level]:
+    cells = max(first_cells(table, x, 2**18), 16)
+    span = table.span if table.span and x[-1] < table.span * MOST_CELLS / 16 else None
+    # The jumps and sharpest corners come from paths of atoms alone, or with a single claim.
+    # Those are taken off each lattice, and put back exactly.
+    single = replace(table, atoms=NOTHING, weights=NOTHING) if span else table
+    known, known_noise = count.at_one * single.sf(x), np.zeros(len(x))
+    reach = (1 + 2 / cells) * x[-1]
+    if span and not stop_loss:
+        nodes = snap(x / span).astype(np.intp)
+        atomic = replace(table, atoms=table.atoms[table.atoms <= x[-1]],
+                         weights=table.weights[table.atoms <= x[-1]])  # fmt: skip
+        value, noise = _atoms_only(count, atomic, span, int(reach / span) + 2)
+        known, known_noise = known + value[nodes], noise[nodes]
+    for level in range(max(int(math.log2(MOST_CELLS / cells)) + 1, 4)):
+        step, size = x[-1] / (cells << level), (cells + 2) << level
+        nodes, noise = _lattice(count, table, step, size, stop_loss)
+        if not stop_loss:
+            edges = step * np.arange(size + 1)
+            nodes -= count.at_one * single.project(edges[:-1], edges[1:], 1)[:, 0]
+            if span:
+                nodes -= _atoms_only(count, atomic, step, size)[0]
+            # Each entry is a mean over a cell, so a node lies between two.
+            nodes = (nodes + np.append(2 * nodes[0] - nodes[1], nodes[:-1])) / 2
+        stack = sample(nodes, x / step)
+        floor = noise[(x / step).astype(np.intp)] + known_noise + 8 * EPS * known
+        value = stack[0] + (0 if stop_loss else known)
+        rough = roughness(stack) + np.where(x < 5 * step, math.inf, 0.0)
+        yield Level(value, rough, floor, is_regular(table, step))
+
+
+def total_tail(
+    count: Count, table: Table, x: Array, tolerance: Tolerance, stop_loss: bool = False
+) -> Answer:
+    """P(S > x), or E[max(S - x, 0)], for finite x >= 0; and the error."""
+
+    def solve(points: Array) -> Answer:
+        places, where = np.unique(x[points], return_inverse=True)
+        if places[-1] < 1e-200 * table.scale:
+            at_zero = count.any_of(float(table.sf(np.zeros(1))[0]))
+            value = np.full(len(points), count.moments[0] * table.mean if stop_loss else at_zero)
+            return value, 4 * EPS * value
+        if table.is_lattice and table.span and places[-1] < table.span * MOST_CELLS:
+            return _exact(count, table, table.span, x[points], stop_loss)
+        value, error = refine(_levels(count, table, places, stop_loss), tolerance, places)
+        return value[where], error[where]
+
+    value, error = by_scale(x, solve, tolerance)
+    rare = 1 - np.log(np.clip(value, 1e-300, 1))
+    return value, error + law_error(table, value, rare * (1 + math.sqrt(count.moments[0])))
+
+
+def lattice_cdf(count: Count, table: Table, x: Array) -> Array | None:
+    """P(S <= x) by Panjer's recursion, if the claims are on a lattice where that is quick."""
+    if not (table.is_lattice and table.span and x.size):
+        return None
+    positions = snap(np.clip(x, -table.span, 1e300 * min(table.span, 1)) / table.span)
+    size = max(positions.max(), 0) + 1
+    if size * min(size, size if count.family == "binom" else table.end / table.span + 100) > 1e8:
+        return None
+    pmf = total_pmf(count, on_lattice(table, table.span, int(size)), int(size))
+    sums: Array = np.append(0.0, np.minimum(np.cumsum(pmf), 1))
+    return sums[np.floor(positions).astype(np.intp) + 1]
+
+
+def lattice_quantile(count: Count, table: Table, tails: Array, guesses: Array) -> Array | None:
+    """The least x with P(S > x) <= tail, exactly, if the claims are on a lattice in reach."""
+    if not (table.is_lattice and table.span):
+        return None
+    quantiles = []
+    for tail, guess in zip(tails.tolist(), guesses.tolist(), strict=True):
+        size = int(guess / table.span) + 2
+        while True:
+            if size > MOST_CELLS:
+                return None
+            value, noise = _lattice(count, table, table.span, size, False)
+            # Ties count as reached, as they do for SciPy's discrete laws.
+            reached = value - noise <= tail + 2 * EPS
+            found = size - int(np.argmin(reached[::-1])) if not reached.all() else 0
+            if found == size:
+                size += size // 4 + 1
+            elif noise[found] > 1e-7 * tail and found + 2 < size:
+                size = max(found + 2, size - size // 4)  # the tilt suits only the top
+            else:
+                break
+        quantiles.append(found * table.span)
+    return np.array(quantiles)

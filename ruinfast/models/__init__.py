@@ -1,0 +1,1 @@
+"""The models. Each turns money and time into calls on the numerical folders."""

@@ -1,0 +1,181 @@
+"""Claims and premiums that follow first-order autoregressions, with interest."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import real, reals, shaped
+from .._results import Bounds
+from .._types import Array, LawLike, Values
+from ..bounds.autoregressive import Process
+from ..bounds.nwu import nwu_bound
+from ..claims import Law, as_law
+from ..simulation.autoregressive import Planner
+from ..simulation.engine import Plan
+from ._shared import Model, kept, law_or_constant
+
+
+class Autoregressive(Model):
+    """The surplus U(n) = (U(n - 1) + X(n)) (1 + interest) - Y(n), in whole periods.
+
+    Claims are Y(n) = Z(n) + claim_ar * Y(n - 1), and premiums X(n) = W(n) + premium_ar * X(n - 1).
+
+    Parameters
+    ----------
+    claims : law
+        The law of Z, which may be negative or unbounded.
+    premium : float or law
+        W.
+    claim_ar, premium_ar : float
+        The papers' a and b, each between -1 and 1.
+    interest : float
+        The rate r per period. Below, v = 1/(1 + r).
+    last_claim, last_premium : float
+        Y(0) and X(0).
+    ruin_at_zero : bool
+        Whether a surplus of exactly zero is ruin: no for Promislow, yes for Yang and Zhang.
+
+    References
+    ----------
+    Promislow, The probability of ruin in an autoregressive model.
+    Yang and Zhang, Martingale method for ruin probability in an autoregressive model with
+    constant interest rate.
+
+    Examples
+    --------
+    >>> from ruinfast import Autoregressive, Empirical
+    >>> Autoregressive(Empirical([1, 2], [0.6, 0.4]), 3, claim_ar=0.5).bounds(0)
+    Bounds(lower=0.1316872428, upper=0.2962962963)
+    """
+
+    claims: LawLike
+    premium: LawLike
+    claim_ar: float
+    premium_ar: float
+    interest: float
+    last_claim: float
+    last_premium: float
+    ruin_at_zero: bool
+    _process: Process
+    _least_surplus = -math.inf  # an associated model may start below zero
+
+    def __init__(
+        self,
+        claims: LawLike,
+        premium: LawLike,
+        *,
+        claim_ar: float = 0.0,
+        premium_ar: float = 0.0,
+        interest: float = 0.0,
+        last_claim: float = 0.0,
+        last_premium: float = 0.0,
+        ruin_at_zero: bool = False,
+    ) -> None:
+        if not isinstance(ruin_at_zero, bool | np.bool_):
+            raise TypeError(f"ruin_at_zero must be True or False; got {ruin_at_zero!r}")
+        law, income = as_law(claims), law_or_constant(premium, "premium")
+        self._set(
+            claims=kept(claims, law),
+            premium=kept(premium, income),
+            claim_ar=real("claim_ar", claim_ar, above=-1, below=1),
+            premium_ar=real("premium_ar", premium_ar, above=-1, below=1),
+            interest=real("interest", interest, least=0),
+            last_claim=real("last_claim", last_claim),
+            last_premium=real("last_premium", last_premium),
+            ruin_at_zero=bool(ruin_at_zero),
+        )
+        factors = self.claim_ar, self.premium_ar, 1 / (1 + self.interest)
+        self._set(_process=Process(law, income, *factors, self.last_claim, self.last_premium))
+
+    def __repr__(self) -> str:
+        options = "".join(f", {name}={value}" for name, value in self._options().items() if value)
+        return f"Autoregressive({self._process.claims!r}, {self._process.premium!r}{options})"
+
+    def _options(self) -> dict[str, Any]:
+        names = "claim_ar premium_ar interest last_claim last_premium ruin_at_zero"
+        return {name: getattr(self, name) for name in names.split()}
+
+    def _with(self, claims: Law, premium: Law, **options: Any) -> "Autoregressive":
+        constant = premium.support()[0] == premium.support()[1]
+        return Autoregressive(claims, premium.support()[0] if constant else premium, **options)
+
+    def adjustment_coefficient(self) -> float:
+        """The R > 0 with E[exp(-R W/(1 - bv))] E[exp(R v Z/(1 - av))] = 1."""
+        return self._process.step.adjustment()
+
+    def adjusted_surplus(self, u: ArrayLike) -> Values:
+        """u - av Y(0)/(1 - av) + b X(0)/(1 - bv): the surplus once the past has played out."""
+        return shaped(self._process.adjusted(reals("u", u)))
+
+    def associated(self) -> "Autoregressive":
+        """The model with independent claims Z/(1 - av) and premiums W/(1 - bv).
+
+        Start it from `adjusted_surplus`. Where `lundberg_bound` applies, it is ruined at least
+        as often as this model.
+        """
+        step = self._process.step
+        return self._with(
+            step.claims.scaled(step.outgo * (1 + self.interest)),
+            step.premium.scaled(step.income),
+            interest=self.interest,
+            ruin_at_zero=self.ruin_at_zero,
+        )
+
+    def dual(self) -> "Autoregressive":
+        """The model whose steps are tilted by exp(-R * step). Without interest, its ruin is certain."""
+        root, step = self.adjustment_coefficient(), self._process.step
+        claims, premium = step.claims.tilted(root * step.outgo), step.premium.tilted(-root * step.income)
+        return self._with(claims, premium, **self._options())
+
+    def lundberg_bound(self, u: ArrayLike) -> Values:
+        """exp(-R * adjusted surplus), at most 1: an upper bound on ultimate ruin.
+
+        Raises
+        ------
+        NotApplicableError
+            If R does not exist, or the adjusted surplus can be positive at ruin.
+        """
+        start, root = self._process.adjusted(reals("u", u, least=0)), self.adjustment_coefficient()
+        self._process.check_exponential_bound()
+        return shaped(np.exp(-root * np.maximum(start, 0)))
+
+    def bounds(self, u: ArrayLike) -> Bounds:
+        """Proved bounds on ultimate ruin; 0 or 1 where nothing better is proved.
+
+        Notes
+        -----
+        They put the extremes of the adjusted surplus at ruin into the martingale identity. With a
+        constant premium and no interest they are Promislow's. A lower bound needs bounded claims
+        and no interest.
+        """
+        return Bounds(*map(shaped, self._process.bounds(reals("u", u, least=0))))
+
+    def nwu_bound(self, u: ArrayLike, worse: Any, better: Any = None) -> Values:
+        """Yang and Zhang's bound on ultimate ruin: `worse` at the adjusted surplus.
+
+        Parameters
+        ----------
+        worse : callable or SciPy distribution
+            A new-worse-than-used survival function.
+        better : callable, SciPy distribution, float or None
+            A new-better-than-used survival function (Theorem 2); or a rate mu, for exp(-mu x)
+            (Corollary 2); or None, for the limit of the failure rate of `worse` (Corollary 3).
+
+        Raises
+        ------
+        NotApplicableError
+            If a condition fails. They are checked numerically, on grids.
+        """
+        return shaped(nwu_bound(self._process, reals("u", u, least=0), worse, better))
+
+    def _doomed(self) -> bool:
+        return self._process.doomed
+
+    def _plans(self, points: Array, u: Array, t: Array, paths: int) -> Iterable[Plan]:
+        return Planner(self._process, self.ruin_at_zero).plans(points, u, t, paths)
+
+    def _plain_plan(self, u: Array, t: Array) -> Plan:
+        return Planner(self._process, self.ruin_at_zero).plan(0.0, np.zeros(1, int), u, t)

@@ -1,0 +1,219 @@
+"""An insurer whose whole surplus is invested in one risky asset."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import real, reals, shaped
+from .._errors import NotApplicableError
+from .._results import Estimate
+from .._types import Array, LawLike
+from ..bounds import investment as limits
+from ..bounds.exponents import PoissonLoss
+from ..claims import Law, as_positive_law
+from ..lattice.classical import Classical
+from ..lattice.investment import Equation, Solver
+from ..lattice.refine import Answer, Tolerance
+from ..simulation.engine import Plan
+from ..simulation.invested import Dynamics, HeldRule
+from ..simulation.walks import poisson_plans
+from ._shared import (
+    Model,
+    kept,
+    pricing,
+    probability_estimate,
+    searched,
+    targets_of,
+    tolerance_of,
+    warn_missed,
+)
+
+
+def _growing(premium: float, growth: float, time: Array, _: Array) -> Array:
+    return premium * np.exp(np.minimum(growth * time, 600))
+
+
+class RiskyInvestment(Model):
+    """The surplus with dX = (drift * X + premium) dt + volatility * X dW - claims.
+
+    Parameters
+    ----------
+    claims : law
+    rate : float
+        Expected claims per unit of time.
+    premium : float or callable
+        The premium rate, which may be zero; or ``premium(t, surplus)`` on arrays.
+    drift, volatility : float
+        The asset's mean return and volatility, per unit of time.
+    premium_growth : float
+        The rate at time t is ``premium * exp(premium_growth * t)``.
+    max_premium : float, optional
+        Needed for a callable or growing premium, which is held within [0, max_premium].
+
+    References
+    ----------
+    Pergamenshchikov and Zeitouny, Ruin probability in the presence of risky investments.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from ruinfast import RiskyInvestment
+    >>> model = RiskyInvestment(stats.expon(), premium=0, drift=0.2, volatility=0.4)
+    >>> round(model.ruin_probability(20).value, 4)
+    0.2617
+    """
+
+    claims: LawLike
+    rate: float
+    premium: float | Callable[[Array, Array], Any]
+    drift: float
+    volatility: float
+    premium_growth: float
+    max_premium: float | None
+    _law: Law
+    _dynamics: Dynamics
+    _solver: Solver
+
+    def __init__(
+        self,
+        claims: LawLike,
+        rate: float = 1.0,
+        *,
+        premium: float | Callable[[Array, Array], Any],
+        drift: float,
+        volatility: float,
+        premium_growth: float = 0.0,
+        max_premium: float | None = None,
+    ) -> None:
+        law, rate = as_positive_law(claims), real("rate", rate, above=0)
+        drift, volatility = real("drift", drift), real("volatility", volatility, least=0)
+        growth = real("premium_growth", premium_growth, below=math.inf, infinite=True)
+        most = None if max_premium is None else real("max_premium", max_premium, least=0)
+        if not callable(premium):
+            premium = real("premium", premium, least=0, most=math.inf if most is None else most)
+        elif growth:
+            raise ValueError(f"a callable premium takes no premium_growth; got {growth:g}")
+        self._set(claims=kept(claims, law), rate=rate, premium=premium, drift=drift, _law=law)
+        self._set(volatility=volatility, premium_growth=growth, max_premium=most)
+        rule = premium if callable(premium) else None
+        if not callable(premium) and premium and growth > 0:
+            rule = partial(_growing, premium, growth)
+        if rule is None:
+            start = 0.0 if callable(premium) or growth == -math.inf else premium
+            dynamics = Dynamics(law, rate, drift, volatility, start, growth if start else 0.0, None)
+        elif most is None:
+            raise ValueError("a callable or growing premium needs max_premium")
+        else:
+            dynamics = Dynamics(law, rate, drift, volatility, most, 0.0, HeldRule(rule, most))
+        # A premium that varies is guided, and bounded, by the model with none.
+        steady = 0.0 if dynamics.rule or dynamics.growth else dynamics.premium
+        equation = Equation(law.table, rate, steady, drift, volatility**2)
+        self._set(_dynamics=dynamics, _solver=Solver(equation))
+
+    def __repr__(self) -> str:
+        growth = f", premium_growth={self.premium_growth:g}" if self.premium_growth else ""
+        return (
+            f"RiskyInvestment({self._law!r}, rate={self.rate:g}, premium={self.premium!r}, "
+            f"drift={self.drift:g}, volatility={self.volatility:g}{growth})"
+        )
+
+    @property
+    def tail_exponent(self) -> float:
+        """beta = 2 * drift / volatility**2 - 1. Ruin falls as u**-beta, and is certain if beta <= 0."""
+        return self._solver.equation.beta
+
+    @property
+    def _idle(self) -> bool:
+        return not (self.drift or self.volatility)
+
+    @property
+    def _varies(self) -> bool:
+        return bool(self._dynamics.rule or self._dynamics.growth)
+
+    def _classical(self) -> Classical:
+        loading, premium = pricing(None, self._dynamics.premium, self.rate * self._law.mean())
+        return Classical(self._law, self.rate, premium, loading)
+
+    def _doomed(self) -> bool:
+        if not self._idle:
+            return self.tail_exponent <= 0
+        dynamics = self._dynamics
+        return not dynamics.premium or dynamics.growth < 0 or self._classical().loading <= 0
+
+    def _ruin(self, surpluses: Array, tolerance: Tolerance) -> tuple[Array, Array, str]:
+        if self._doomed() or not len(surpluses):
+            return np.ones(len(surpluses)), np.zeros(len(surpluses)), "exact"
+        if self._varies:
+            raise NotApplicableError("the ruin equation needs a constant premium; use simulate")
+        if self._idle:
+            return self._classical().ruin(surpluses, np.full(len(surpluses), math.inf), None, tolerance)
+        return *self._solver.ruin(surpluses, tolerance), "volterra"
+
+    def ruin_probability(self, u: ArrayLike, *, rtol: float = 1e-5, atol: float = 0.0) -> Estimate:
+        """The probability that the surplus ever falls below zero, for a constant premium.
+
+        Notes
+        -----
+        Survival solves (volatility u)**2 phi''/2 + (drift u + premium) phi' - rate phi
+        + rate E[phi(u - X)] = 0, with phi = 0 below zero and 1 at infinity.
+        """
+        surpluses, tolerance = reals("u", u, least=0), tolerance_of(rtol, max(real("atol", atol, least=0), 1e-270))
+        return probability_estimate(*self._ruin(surpluses.ravel(), tolerance), surpluses.shape, tolerance)
+
+    def required_capital(self, probability: ArrayLike, *, rtol: float = 1e-5) -> Estimate:
+        """The least initial surplus that holds ultimate ruin to `probability`."""
+        targets = targets_of(probability)
+        if self._doomed():
+            raise NotApplicableError(
+                f"ruin is certain at any capital: the tail exponent is {self.tail_exponent:g}"
+                if self.volatility
+                else "ruin is certain at any capital: income cannot keep up with claims"
+            )
+
+        def curve(x: Array, _: Array, tolerance: Tolerance) -> Answer:
+            return self._ruin(x, tolerance)[:2]
+
+        guesses = np.full(targets.size, 10 * self._law.table.scale)
+        value, error = searched(curve, targets.ravel(), guesses, rtol)
+        return Estimate(shaped(value, targets.shape), shaped(error, targets.shape), "search")
+
+    def tail_constant_bound(self) -> float:
+        """The paper's C*, a bound on the limit of u**beta * ruin, for any bounded premium.
+
+        It is loose, and holds only in the limit: C* / u**beta is no bound at a given u.
+        """
+        return limits.tail_constant_bound(self._law, self.rate, self.volatility, self.tail_exponent)
+
+    def tail_constant(self, *, rtol: float = 1e-4) -> Estimate:
+        """The limit of u**beta * ruin. Every decaying premium gives the limit for no premium."""
+        limits.power_moment(self._law, self.tail_exponent)
+        if self._dynamics.rule:
+            raise NotApplicableError(
+                "the limit is known only for a constant or decaying premium; use "
+                "tail_constant_bound or simulate"
+            )
+        tolerance = tolerance_of(rtol, 0.0)
+        value, error = self._solver.constant(tolerance)
+        warn_missed(value, error, tolerance)
+        return Estimate(float(value[0]), float(error[0]), "volterra")
+
+    def _plans(self, points: Array, u: Array, t: Array, paths: int) -> Iterable[Plan]:
+        guide = None if self._doomed() else self._solver.guide
+        if self._idle and not self._doomed():
+            if not self._varies:
+                loss = PoissonLoss(self._law, self.rate, self._dynamics.premium)
+                return poisson_plans(loss, self._classical().loading, points, u, t)
+            if np.any(t == math.inf):
+                raise NotApplicableError(
+                    "with no return on the surplus and a premium that varies, paths to an infinite "
+                    "horizon cannot be stopped without bias; give a finite t"
+                )
+            guide = None
+        return self._dynamics.plans(guide, points, u, t, paths)
+
+    def _plain_plan(self, u: Array, t: Array) -> Plan:
+        return next(self._dynamics.plans(None, np.zeros(1, int), u, t, 1))

@@ -1,0 +1,1 @@
+"""One engine for every model's simulation, and the plans that each model runs on it."""

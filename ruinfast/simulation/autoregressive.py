@@ -1,0 +1,127 @@
+"""Plans for the autoregressive model."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from scipy import optimize
+
+from .._errors import NotApplicableError
+from .._types import Array
+from ..bounds.autoregressive import Process
+from ..claims import Law
+from .engine import Plan, by_tilt, coarsened
+from .sampler import sampler
+
+_STAGES = 32
+#: Dropped paths hold at most this share of the weight of one ruined path, in all.
+_NEGLIGIBLE = 1e-4
+
+
+def _schedule(v: float) -> tuple[Array, Array]:
+    """The last period of each stage, and the discount that its tilt takes."""
+    if v == 1:
+        return np.array([math.inf]), np.ones(1)
+    # Stages are shortest at the start, where the tilt is strongest.
+    ends = np.unique(np.ceil(np.linspace(0, 1, _STAGES + 1)[1:] ** 1.5 * 3 / -math.log(v)))
+    middles = (np.append(0, ends[:-1]) + ends - 1) / 2
+    return np.append(ends, math.inf), np.append(v**middles, 0.0)
+
+
+def _mean_size(law: Law) -> float:
+    points, weights = law.table.quadrature
+    return max(float(np.abs(points) @ weights), abs(law.mean()))
+
+
+class Planner:
+    """Tilts period n by s * v**(n - 1), with s chosen to minimise Chernoff's bound."""
+
+    def __init__(self, process: Process, ruin_at_zero: bool) -> None:
+        self.process, self.step, self.ruin_at_zero = process, process.step, ruin_at_zero
+        self.ends, self.discounts = _schedule(process.v)
+        self.cumulant = cache(self.step.cumulant)
+
+    def _log_bound(self, tilt: float, spare: float, horizon: float) -> float:
+        periods = np.diff(np.minimum(np.append(0, self.ends), horizon))
+        # A root's own cumulant is rounding, which an endless horizon must not multiply.
+        gains = [
+            count * gain
+            for count, discount in zip(periods.tolist(), self.discounts.tolist(), strict=True)
+            if count and (gain := self.cumulant(tilt * discount)) > 0 and count < math.inf
+        ]
+        return sum(gains) - tilt * spare
+
+    def _spares(self, u: Array) -> Array:
+        process, margin = self.process, self.process.margin
+        if margin == math.inf:
+            claim = self.step.claims.mean() / (1 - process.a)
+            margin = abs(process.adjustment(claim, self.step.premium.mean() / (1 - process.b)))
+        return process.adjusted(u) - margin
+
+    def _tilt(self, safe: float, spare: float, horizon: float) -> float:
+        if self.process.v == 1 and horizon == math.inf:
+            return safe
+        if not spare > 0:
+            return 0.0
+        most = min(0.97 * self.step.abscissa, max(30 * self.step.unit, 4 * safe))
+        if most <= safe:
+            return safe
+        best = optimize.minimize_scalar(
+            self._log_bound, bounds=(safe, most), args=(spare, horizon), options={"xatol": most / 3e3}
+        )
+        return coarsened(float(best.x), safe) if best.fun < self._log_bound(safe, spare, horizon) else safe
+
+    def plan(self, tilt: float, points: Array, u: Array, t: Array, paths: int = 1) -> Plan:
+        process, step, v = self.process, self.step, self.process.v
+        safe = step.safe_tilt()[0]
+        ends, tilts = (self.ends, tilt * self.discounts) if tilt else (self.ends[-1:], np.zeros(1))
+        used = int(np.searchsorted(ends, t.max())) + 1
+        ends, tilts = ends[:used], tilts[:used]
+        claims = [step.claims.tilted(s * step.outgo) for s in tilts.tolist()]
+        premiums = [step.premium.tilted(-s * step.income) for s in tilts.tolist()]
+        cumulants = [self.cumulant(s) for s in tilts.tolist()]
+        size, income = _mean_size(step.claims), _mean_size(step.premium)
+        outgo = v * size / (1 - abs(process.a) * v) + income / (1 - abs(process.b) * v)
+        spares = self._spares(u) if tilt else 0 * u
+        bounds = np.array([min(self._log_bound(tilt, *point), 0) for point in zip(spares, t, strict=True)])
+        arguments = {
+            "claims": [sampler(law.table) for law in claims],
+            "premiums": [sampler(law.table) for law in premiums],
+            "stages": np.column_stack([ends, tilts * step.outgo, -tilts * step.income, cumulants]),
+            "a": process.a,
+            "b": process.b,
+            "v": v,
+            "last_claim": process.last_claim,
+            "last_premium": process.last_premium,
+            # Rounding must not decide whether a surplus of exactly zero is ruin.
+            "tie": (-1e-12 if self.ruin_at_zero else 1e-12) * min(size + income, 1e3 * income or size),
+            "exponent": min(safe, 1e300),
+            "margin": process.margin,
+            "perpetuity": outgo / (1 - v) if v < 1 else math.inf,
+            "log_negligible": math.log(_NEGLIGIBLE / paths),
+        }
+        drift = abs(step.outgo * claims[0].mean() - step.income * premiums[0].mean())
+        steps = 30 / -math.log(v) if v < 1 else math.inf
+        if tilt and drift and (safe or v == 1):
+            steps = min(steps, 30 * (abs(u).max() + size) / drift)
+        elif safe == math.inf:
+            steps = min(steps, 1e3)
+        method = "importance" if tilt else "plain"
+        return Plan(points, method, "autoregressive", arguments, bounds, min(steps, t.max()))
+
+    def plans(self, points: Array, u: Array, t: Array, paths: int) -> Iterator[Plan]:
+        step, (safe, is_root) = self.step, self.step.safe_tilt()
+        if np.any(t == math.inf):
+            finite_means = max(_mean_size(step.claims), _mean_size(step.premium)) < math.inf
+            bounded = safe > 0 and self.process.margin < math.inf and step.mean < 0
+            if not (is_root or bounded or (self.process.v < 1 and finite_means)):
+                raise NotApplicableError(
+                    "paths to an infinite horizon cannot be stopped without bias: that needs an "
+                    "adjustment coefficient, or interest and finite means. Give a finite t"
+                )
+        tilts = np.zeros(len(points))
+        if step.abscissa > 0 and safe < math.inf and abs(step.mean) < math.inf:
+            tilts = np.array([self._tilt(safe, *point) for point in zip(self._spares(u), t, strict=True)])
+        for tilt, group in by_tilt(tilts):
+            yield self.plan(tilt, points[group], u[group], t[group], paths)

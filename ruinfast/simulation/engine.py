@@ -1,0 +1,171 @@
+"""Batches, seeds and workers. A model supplies plans; the engine runs them."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._checks import shaped, whole
+from .._kernels import paths as loops
+from .._limits import check_points, check_work
+from .._progress import Progress
+from .._results import SamplePaths, Simulation
+from .._types import Array
+
+_STEP_COST = 200
+_BATCH_ROUND = 256  # batches handed out at once, which bounds memory
+Workers = int | Callable[..., Iterable[Any]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to simulate some of the points asked for.
+
+    Attributes
+    ----------
+    points
+        Which of the points these paths serve.
+    loop, arguments
+        The name of a path loop, and its keyword arguments.
+    log_bounds
+        For each point, the log of about the largest weight that a ruined path can have.
+    steps
+        About how many steps a path takes.
+    """
+
+    points: Array
+    method: str
+    loop: str
+    arguments: dict[str, Any]
+    log_bounds: Array
+    steps: float
+
+
+@dataclass(frozen=True)
+class _Batches:
+    """Runs one batch of a plan. It pickles, for workers in other processes."""
+
+    loop: str
+    arguments: dict[str, Any]
+    levels: Array
+    offsets: Array
+    horizons: Array
+    entropy: tuple[int, ...]
+    stop: Array = field(default_factory=lambda: np.zeros(1, np.uint8))
+
+    def record(self, batch: tuple[int, int], trace_size: int = 0) -> loops.Record:
+        index, paths = batch
+        seed = np.random.SeedSequence(self.entropy, spawn_key=(index,))
+        record = loops.Record(self.levels, self.offsets, self.horizons, self.stop, trace_size)
+        getattr(loops, self.loop)(record, np.random.PCG64DXSM(seed), paths, **self.arguments)
+        return record
+
+
+def _tally(batches: _Batches, batch: tuple[int, int]) -> Array:
+    return batches.record(batch).tally()
+
+
+def _entropy(rng: Any) -> tuple[int, ...]:
+    if isinstance(rng, np.random.RandomState):
+        return tuple(rng.randint(2**31, size=4).tolist())
+    try:
+        return tuple(np.random.default_rng(rng).integers(2**63, size=2).tolist())
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be None, a seed or a NumPy generator; got {rng!r}") from None
+
+
+@contextmanager
+def _mapper(workers: Workers, stop: Array) -> Iterator[Callable[..., Iterable[Any]]]:
+    if callable(workers):
+        yield workers
+        return
+    threads = whole("workers", workers, least=-1)
+    if not threads:
+        raise ValueError("workers must be a number of threads, -1 for all, or a map; got 0")
+    if threads == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(threads if threads > 0 else os.cpu_count())
+    try:
+        yield pool.map
+    finally:
+        stop[0] = 1  # only the main thread hears Ctrl-C
+        pool.shutdown(cancel_futures=True)
+
+
+def simulate(
+    plans: Iterable[Plan],
+    surpluses: Array,
+    horizons: Array,
+    certain: Array,
+    shape: tuple[int, ...],
+    paths: int,
+    rng: Any,
+    workers: Workers,
+    progress: bool,
+) -> Simulation:
+    """Run the plans. A point in none of them has probability 1 if `certain`, and otherwise 0."""
+    plans, entropy, stop = list(plans), _entropy(rng), np.zeros(1, np.uint8)
+    steps = paths * sum(plan.steps + 1 for plan in plans)
+    check_work(_STEP_COST * steps, "this simulation", "use fewer paths or a shorter horizon")
+    value, spread, ceiling = certain.astype(float), *np.zeros((2, len(certain)))
+    # The batches depend on `paths` alone, so one seed gives one answer whatever runs them.
+    size = min(max(-(-paths // 32), 512), 2**14)
+    count = -(-paths // size)
+    with _mapper(workers, stop) as run, Progress(paths * len(plans), progress, "paths") as bar:
+        for number, plan in enumerate(plans):
+            levels, row = np.unique(surpluses[plan.points], return_inverse=True)
+            times, column = np.unique(horizons[plan.points], return_inverse=True)
+            check_points(64 * len(levels) * len(times), "a simulated table over u and t")
+            offsets = np.full(len(levels), -math.inf)
+            np.maximum.at(offsets, row, plan.log_bounds)
+            job = _Batches(plan.loop, plan.arguments, levels, offsets, times, (*entropy, number), stop)
+            sums = np.zeros((2, len(levels), len(times)))
+            for start in range(0, count, _BATCH_ROUND):
+                indices = range(start, min(start + _BATCH_ROUND, count))
+                batches = [(index, min(size, paths - index * size)) for index in indices]
+                for batch, tally in zip(batches, run(partial(_tally, job), batches), strict=True):
+                    sums += tally.result() if hasattr(tally, "result") else tally
+                    bar.advance(batch[1])
+            mean, square = np.cumsum(sums, axis=2)[:, row, column] / paths
+            unit = np.exp(offsets[row])
+            value[plan.points] = np.minimum(unit * mean, 1)
+            spread[plan.points] = unit * np.sqrt(np.maximum(square - mean**2, 0) / (paths - 1))
+            ceiling[plan.points] = np.exp(plan.log_bounds)
+    method = "+".join(sorted({plan.method for plan in plans})) or "exact"
+    return Simulation(shaped(value, shape), shaped(spread, shape), paths, method, shaped(ceiling, shape))
+
+
+def sample_paths(plan: Plan, surplus: float, horizon: float, paths: int, rng: Any) -> SamplePaths:
+    """Trace some paths of an untilted plan."""
+    check_points(paths * (3 * plan.steps + 500), "the sample paths", "ask for fewer or shorter ones")
+    times = np.linspace(0, horizon, 501)[1:]
+    job = _Batches(plan.loop, plan.arguments, np.array([surplus]), np.zeros(1), times, _entropy(rng))
+    traces, ruin_time, room = [], np.full(paths, math.inf), int(4 * plan.steps) + 1024
+    for index in range(paths):
+        while (trace := (record := job.record((index, 1), room)).path()) is None:
+            room *= 2
+            check_points(paths * room / 4, "the sample paths", "ask for fewer or shorter ones")
+        traces.append(np.vstack([[0.0, surplus], trace]))
+        if record.tally().any():
+            ruin_time[index] = trace[-1, 0]
+    longest = max(map(len, traces))
+    points = np.array([np.pad(t, ((0, longest - len(t)), (0, 0)), mode="edge") for t in traces])
+    return SamplePaths(points[..., 0], points[..., 1], ruin_time)
+
+
+def by_tilt(tilts: Array) -> Iterator[tuple[float, Array]]:
+    """Each distinct tilt, with the positions that have it."""
+    for tilt in np.unique(tilts):
+        yield float(tilt), np.flatnonzero(tilts == tilt)
+
+
+def coarsened(tilt: float, least: float) -> float:
+    """The tilt rounded down a little, but not below `least`, so that like points share paths."""
+    return max(1.03 ** math.floor(math.log(tilt, 1.03)), least) if tilt > least else least

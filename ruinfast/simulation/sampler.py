@@ -1,0 +1,53 @@
+"""Tables from which the path loops draw any law, exactly and at one speed."""
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .._kernels import paths
+from .._types import Array
+from ..claims import Table
+from ..claims.table import AT_NODES, FROM_NODES, NODES
+
+#: Pieces (chance to stand, stand-in, left, width, share surely accepted), and their series.
+Sampler = tuple[Array, Array]
+
+_KNOWN: WeakKeyDictionary[Table, Sampler] = WeakKeyDictionary()
+
+
+def sampler(table: Table) -> Sampler:
+    if table not in _KNOWN:
+        _KNOWN[table] = _build(table)
+    return _KNOWN[table]
+
+
+def _build(table: Table) -> Sampler:
+    # Narrow pieces are nearly flat, so that few draws need the polynomial, or are rejected.
+    masses = table.masses[:, 0]
+    used = np.flatnonzero(masses > 1e-19)
+    parts = np.clip(400 * np.sqrt(masses[used]), 1, 256).astype(np.intp)
+    owner = np.repeat(used, parts)
+    place = np.arange(len(owner)) - np.repeat(np.cumsum(parts) - parts, parts)
+    edges = table.edges[owner] + table.widths[owner] * place / np.repeat(parts, parts)
+    edges = np.unique(np.append(edges, table.edges[used + 1]))
+    series = table.masses_on(edges, 16) if len(used) else np.zeros((0, 16))
+    wobble = np.abs(series[:, 1:]).sum(axis=1)
+    tops = np.maximum(series[:, 0] + wobble, 1e-300)
+    spread = np.column_stack([edges[:-1], np.diff(edges), (series[:, 0] - wobble) / tops])
+    atoms = np.append(table.atoms, [table.end] * int(table.beyond > 0))
+    weights = np.concatenate([tops, table.weights, [table.beyond] * int(table.beyond > 0)])
+    pieces = np.vstack([spread, np.pad(atoms[:, None], ((0, 0), (0, 2)))])
+    pieces = np.column_stack([*paths.alias_table(weights), pieces])
+    return pieces, np.vstack([series / tops[:, None], np.zeros(16)])
+
+
+def size_biased(table: Table) -> Table:
+    """The law with density in proportion to x times this one's."""
+    points = table.edges[:-1, None] + table.widths[:, None] * (NODES + 1) / 2
+    return replace(
+        table,
+        masses=(table.masses @ AT_NODES * (points / table.mean)) @ FROM_NODES,
+        weights=table.weights * table.atoms / table.mean,
+        beyond=table.beyond * table.edges[-1] / (1 - 1 / table.tail_index) / table.mean,
+    )

@@ -1,0 +1,49 @@
+"""The compiled modules. Everything else is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CHECKED = os.environ.get("RUINFAST_BOUNDSCHECK") == "1"
+NUMPY = Path(np.get_include())
+EXTRAS = {
+    "inner": {"sources": ["csrc/correlate.c"]},
+    "paths": {
+        "libraries": ["npyrandom", "npymath"],
+        "library_dirs": [str(NUMPY.parent.parent / "random" / "lib"), str(NUMPY.parent / "lib")],
+    },
+}
+
+
+def extension(source):
+    extras = dict(EXTRAS.get(source.stem, {}))
+    return Extension(
+        f"ruinfast._kernels.{source.stem}",
+        [source.as_posix(), *extras.pop("sources", [])],
+        include_dirs=["csrc", str(NUMPY)],
+        depends=sorted(header.as_posix() for header in Path("csrc").glob("*.h")),
+        # Cython's own complex type is inlined, and MSVC has no other.
+        define_macros=[("Py_LIMITED_API", "0x030B0000"), ("CYTHON_CCOMPLEX", "0")],
+        extra_compile_args=[] if os.name == "nt" else ["-O3", "-g1"],
+        py_limited_api=True,
+        **extras,
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(Path("csrc").glob("*.pyx"))],
+        build_dir="build/checked" if CHECKED else "build/cython",
+        include_path=[".", "csrc"],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+        },
+    )
+)
