@@ -10,6 +10,7 @@ def autoregressive(Record record, bit_generator, Py_ssize_t paths, *, claims, pr
     exp(-exponent (adjusted surplus - margin)), and Markov's on all future outgo.
     """
     cdef bitgen_t *bits = bits_of(bit_generator)
+    cdef uint64_t steps = 0
     cdef Sampler claim[STAGES]
     cdef Sampler premium[STAGES]
     cdef Py_ssize_t levels = record.levels.shape[0], level, stage, _path
@@ -25,7 +26,7 @@ def autoregressive(Record record, bit_generator, Py_ssize_t paths, *, claims, pr
         for _path in range(paths):
             loss, discount, log_weight, y, x = 0, 1, 0, last_claim, last_premium
             level, stage, period = 0, 0, 0
-            while level < levels and period + 1 <= end and going(record):
+            while level < levels and period + 1 <= end and going(record, &steps):
                 period += 1
                 stage += period > stages[stage, 0]
                 z, w = draw(&claim[stage], bits), draw(&premium[stage], bits)

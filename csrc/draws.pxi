@@ -59,7 +59,7 @@ cdef inline double draw(const Sampler *law, bitgen_t *bits) noexcept nogil:
     cdef const Piece *piece = law.pieces
     cdef Py_ssize_t i = 0, q
     cdef uint64_t word
-    cdef double u, place, x, now, last
+    cdef double u, place, height
     while True:
         if law.count > 1:
             u = uniform(bits) * law.count
@@ -72,11 +72,10 @@ cdef inline double draw(const Sampler *law, bitgen_t *bits) noexcept nogil:
         place = (<int64_t>(word >> 16) + 0.5) * (1.0 / 281474976710656.0)
         u = <double><int64_t>(word & 65535)
         if u + 1 > piece.sure * 65536:
-            x, now, last = 2 * place - 1, 0, 0
+            height = 0
             for q in range(law.terms - 1, -1, -1):
-                now, last = (law.series[i * law.terms + q] + (2 * q + 1.0) / (q + 1) * x * now
-                             - (q + 1.0) / (q + 2) * last), now
-            if u + uniform(bits) >= now * 65536:
+                height = height * (2 * place - 1) + law.series[i * law.terms + q]
+            if u + uniform(bits) >= height * 65536:
                 continue
         return piece.left + piece.width * place
 
@@ -127,7 +126,11 @@ cdef inline void mark(Record record, double time, double surplus) noexcept nogil
     record.traced += 1
 
 
-cdef inline int going(Record record) except -1 nogil:
-    """Count a step. False once another thread has asked for a stop."""
-    tick(&record.work, STEP_COST)
-    return not (<const volatile unsigned char *>&record.stop[0])[0]
+cdef inline int going(Record record, uint64_t *steps) except -1 nogil:
+    """Count a step. False, from then on, once another thread has asked for a stop."""
+    if steps[0] % 1024 == 0:
+        tick(&record.work, 1024 * STEP_COST)
+        if (<const volatile unsigned char *>&record.stop[0])[0]:
+            return 0
+    steps[0] += 1
+    return 1

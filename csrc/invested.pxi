@@ -25,6 +25,7 @@ def invested(Record record, bit_generator, Py_ssize_t paths, *, claims,
     rule varies so little within its reach that the income can be off by at most `slack`.
     """
     cdef bitgen_t *bits = bits_of(bit_generator)
+    cdef uint64_t steps = 0
     cdef Sampler claim[STAGES]
     cdef double[:, ::1] state = np.zeros((max(paths, 1), 4))
     cdef Invested *pool = <Invested *>&state[0, 0]
@@ -34,7 +35,8 @@ def invested(Record record, bit_generator, Py_ssize_t paths, *, claims,
     cdef bint ruled = rule is not None, tracing = record.trace.shape[0] > 0, hit
     cdef Py_ssize_t live = paths, i, kept, row, stage, slot = 0
     cdef double end = record.horizons[record.horizons.shape[0] - 1], variance = volatility ** 2
-    cdef double span, wait, stop, place, tilt, noise, move, income, x, c, down, up, spread, size
+    cdef double span, wait, stop, place, tilt, noise, move, income, x, down, up, spread, size
+    cdef double c = 0
     if stages.shape[0] > STAGES:
         raise ValueError("too many stages")
     for stage in range(stages.shape[0]):
@@ -60,7 +62,7 @@ def invested(Record record, bit_generator, Py_ssize_t paths, *, claims,
                 for i in range(live):
                     path = pool + i
                     x = path.surplus
-                    if not going(record):
+                    if not going(record, &steps):
                         break
                     if ruled:
                         c = rates[i, 0]

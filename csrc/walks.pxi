@@ -6,6 +6,7 @@ def renewal(Record record, bit_generator, Py_ssize_t paths, *, claims, waits, do
     exp(growth * t - tilt * L).
     """
     cdef bitgen_t *bits = bits_of(bit_generator)
+    cdef uint64_t steps = 0
     cdef Sampler claim = sampler_of(claims), wait = sampler_of(waits or claims)
     cdef bint poisson = waits is None, tracing = record.trace.shape[0] > 0
     cdef Py_ssize_t levels = record.levels.shape[0], level, slot, _path
@@ -14,7 +15,7 @@ def renewal(Record record, bit_generator, Py_ssize_t paths, *, claims, waits, do
     with nogil:
         for _path in range(paths):
             time, loss, level, slot = 0, 0, 0, 0
-            while level < levels and going(record):
+            while level < levels and going(record, &steps):
                 span = random_standard_exponential(bits) * mean_wait if poisson else draw(&wait, bits)
                 arrival = time + span
                 if diffusion == 0:
@@ -60,13 +61,14 @@ def record_lows(Record record, bit_generator, Py_ssize_t paths, *, sized, double
     Each is a uniform part of a size-biased claim, after an exponential fall of mean `creep`.
     """
     cdef bitgen_t *bits = bits_of(bit_generator)
+    cdef uint64_t steps = 0
     cdef Sampler claim = sampler_of(sized)
     cdef Py_ssize_t levels = record.levels.shape[0], level, _path
     cdef double loss
     with nogil:
         for _path in range(paths):
             loss, level = 0, 0
-            while level < levels and going(record):
+            while level < levels and going(record, &steps):
                 if creep > 0:
                     loss += creep * random_standard_exponential(bits)
                 while level < levels and loss > record.levels[level]:

@@ -33,7 +33,9 @@ def draw_paths(times: Array, surplus: Array, ruin_time: Array, ax: Any) -> Any:
     ax, ruined = axes(ax), np.isfinite(ruin_time)
     for group, colour, name in ((~ruined, "tab:blue", "survives"), (ruined, "tab:red", "ruined")):
         if group.any():
-            lines = ax.plot(times[group].T, surplus[group].T, color=colour, linewidth=0.8, alpha=0.7)
+            lines = ax.plot(
+                times[group].T, surplus[group].T, color=colour, linewidth=0.8, alpha=0.7
+            )
             lines[0].set_label(f"{name} ({group.sum()})")
     ax.plot(ruin_time[ruined], surplus[ruined, -1], "x", color="tab:red")
     ax.axhline(0, color="black", linewidth=0.8)

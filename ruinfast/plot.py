@@ -31,7 +31,14 @@ def ruin_by_surplus(model: Any, u: ArrayLike, t: ArrayLike = math.inf, *, ax: An
     for horizon in reals("t", t, least=0, infinite=True).flat:
         label = "ultimate" if horizon == math.inf else f"t = {horizon:g}"
         values = _ruin(model, surpluses, horizon)
-        ax = draw_curve(surpluses, np.where(values > 1e-10, values, np.nan), "initial surplus", _RUIN, ax, label=label)
+        ax = draw_curve(
+            surpluses,
+            np.where(values > 1e-10, values, np.nan),
+            "initial surplus",
+            _RUIN,
+            ax,
+            label=label,
+        )
         ax.set_yscale("log")
     return ax
 
@@ -58,7 +65,9 @@ def bounds(model: Any, u: ArrayLike, *, ax: Any = None, **options: Any) -> Any:
     """Ultimate ruin beside the model's proved bounds. `options` go to ``model.bounds``."""
     surpluses = vector("u", u)
     name = "computed" if hasattr(model, "ruin_probability") else "simulated"
-    ax = draw_curve(surpluses, _ruin(model, surpluses, math.inf), "initial surplus", _RUIN, ax, label=name)
+    ax = draw_curve(
+        surpluses, _ruin(model, surpluses, math.inf), "initial surplus", _RUIN, ax, label=name
+    )
     if hasattr(model, "bounds") and not getattr(model, "diffusion", 0):
         band = model.bounds(surpluses, **options)
         ax.fill_between(surpluses, band.lower, band.upper, alpha=0.25, label="proved bounds")

@@ -154,7 +154,9 @@ def from_density(
         return small
 
     edges = np.unique(np.concatenate([left, [centre], right, breaks]))
-    edges, series, resolved = _fit(density, edges, support, negligible, 0.0, 1e-5 if apart else 1e-9)
+    edges, series, resolved = _fit(
+        density, edges, support, negligible, 0.0, 1e-5 if apart else 1e-9
+    )
     masses = series * np.diff(edges)[:, None]
     masses[~resolved, 1:] = 0
     masses[series[:, 0] < _TINY] = 0

@@ -169,7 +169,9 @@ class SciPyLaw(Law):
     def _far(self, side: int) -> tuple[Array, Array]:
         table = self.table
         if self.discrete and not len(table.masses):
-            points = table.atoms[-(side > 0)] + side * np.arange(1, min(100 * len(table.atoms), 1e5))
+            points = table.atoms[-(side > 0)] + side * np.arange(
+                1, min(100 * len(table.atoms), 1e5)
+            )
             weights = np.ones(len(points))
         else:
             end = table.edges[-(side > 0)]

@@ -136,7 +136,7 @@ class Table:
     @cached_property
     def span(self) -> float | None:
         """The largest step of which every atom is a multiple, unless it is tiny."""
-        return common_step(self.atoms, 2**26)
+        return common_step(self.atoms, 2**23)
 
     @property
     def is_lattice(self) -> bool:

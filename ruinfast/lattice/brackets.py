@@ -18,10 +18,21 @@ def _finite_bracket(
 ) -> Answer:
     """Smaller claims, more surplus and less time give a lower bound; the reverse, an upper."""
     ends = []
-    for sign, rounding, more, less in ((-1, "down", np.ceil, np.floor), (1, "up", np.floor, np.ceil)):
+    for sign, rounding, more, less in (
+        (-1, "down", np.ceil, np.floor),
+        (1, "up", np.floor, np.ceil),
+    ):
         periods = less(snap(incomes / step))
         value, _, method = finite(
-            table, intensity, step, more(snap(surpluses / step)), periods, None, "auto", 0.0, rounding
+            table,
+            intensity,
+            step,
+            more(snap(surpluses / step)),
+            periods,
+            None,
+            "auto",
+            0.0,
+            rounding,
         )
         slack = 8 * EPS * periods + law_error(table, value, intensity * incomes)
         ends.append(value + sign * (slack + spectral.NOISE * (method == "spectral")))
@@ -54,6 +65,8 @@ def brackets(model: Classical, step: float | None, surpluses: Array, horizons: A
         # A whole number of points to a typical claim keeps lattice claims on the lattice.
         resolution = min(max(8192 * table.scale / max(reach, 1e-300), 20), 200)
         quick = max(table.scale / int(resolution), reach / 2**20)
-        lower[near], most = _finite_bracket(table, model.intensity, step or quick, surpluses[near], incomes)
+        lower[near], most = _finite_bracket(
+            table, model.intensity, step or quick, surpluses[near], incomes
+        )
         upper[near] = np.minimum(upper[near], most) * (incomes > 0)
     return np.clip(lower, 0, 1), np.clip(upper, 0, 1)

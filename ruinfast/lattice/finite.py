@@ -74,7 +74,9 @@ def finite(
     by_claims((claims >= 1e-3) & (claims < 200))
     count = np.minimum(claims, 4 * (surpluses + (barrier or 0)) / table.scale + np.sqrt(claims))
     rare = 1 - np.log(np.clip(value, 1e-300, 1))
-    count = np.minimum(count, rare * (1 + np.sqrt(claims))) + np.minimum(rare, surpluses / table.scale)
+    count = np.minimum(count, rare * (1 + np.sqrt(claims))) + np.minimum(
+        rare, surpluses / table.scale
+    )
     return value, error + law_error(table, value, count), "+".join(sorted(used))
 
 
@@ -97,7 +99,9 @@ def density(
         shift = 1e-6 * min(table.span, 1 / intensity)
         pairs = np.tile(u, 2), np.append(income, income + shift)
         if seal.work(intensity, *pairs, table.span) < _SLOW:
-            ends, noise = (x.reshape(2, -1) for x in seal.on_step(table, intensity, *pairs, table.span))
+            ends, noise = (
+                x.reshape(2, -1) for x in seal.on_step(table, intensity, *pairs, table.span)
+            )
             value[later], error[later] = (ends[1] - ends[0]) / shift, noise.sum(axis=0) / shift
             return value, error
     value[later], error[later] = invert(table, intensity, u, income, barrier, tolerance, True, 1024)

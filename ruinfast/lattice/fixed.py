@@ -7,13 +7,13 @@ from scipy import fft
 
 from .._kernels import inner
 from .._limits import check_points, check_work
-from .._types import EPS, Array
+from .._types import Array
 from ..claims import Count, Table, on_lattice, snap
 from ..claims.table import tails_of
-from . import recursions, renewal, spectral
+from . import recursions, renewal
 from .classical import Classical
 from .panjer import total_pmf, trimmed
-from .refine import Answer, Tolerance, law_error
+from .refine import Tolerance
 
 _ADVICE = 'use method="auto" with no resolution'
 #: Up to this many multiply-adds, a recursion beats the spectral method.
@@ -120,7 +120,9 @@ def _ultimate(
         raise ValueError(f"the ultimate recursion overflows below this barrier; {_ADVICE}")
     value = np.zeros(len(surpluses))
     for ceiling, weight in _barriers(barrier):
-        value += weight * _between(np.maximum(1 - scale / scale[ceiling], 0)[None], where, surpluses)
+        value += weight * _between(
+            np.maximum(1 - scale / scale[ceiling], 0)[None], where, surpluses
+        )
     return value
 
 
@@ -147,6 +149,8 @@ def ruin(
         value[far] = _ultimate(table, model.intensity, step, surpluses[far] / step, ceiling)
     # An independent figure, about as close as the lattice's own can be, measures every fault.
     closeness = min(1e-3, max(0.1 * (step / table.scale) ** 2, 1e-7))
-    loose = Tolerance(closeness, max(tolerance.atol, 1e-3 * closeness * value.min(initial=1), 1e-30))
+    loose = Tolerance(
+        closeness, max(tolerance.atol, 1e-3 * closeness * value.min(initial=1), 1e-30)
+    )
     truth, error, _ = model.ruin(surpluses, horizons, barrier, loose)
     return value, np.abs(value - truth) + error, "lattice" if method == "auto" else method

@@ -92,7 +92,7 @@ class _Series:
         roots = lundberg_roots(job.table, job.intensity, self.discounts)
         if np.isnan(roots).any():
             raise ArithmeticError("Lundberg's equation could not be solved for this law")
-        precise = job.tolerance.rtol < 3e-7
+        precise = job.tolerance.rtol < 1e-7
         ruin = Ruin(job.table, job.intensity, roots, self.places, job.barrier, precise)
         for level in ruin.levels(_BUDGET):
             solution = ruin.solve(level)
@@ -107,7 +107,9 @@ class _Series:
             self.parts[1] = np.abs(sums[0].real) * self.ripple / 2
             self.parts[2] = self.gain[self.column] * solution.noise[self.row] / 2
             floor = self.parts.sum(axis=0) + self.aliasing / 2
-            yield Level(sums[2].real, roughness(sums[2:].real), floor, solution.regular)
+            claims = job.intensity * (1 if job.density else self.times[self.column])
+            unseen = claims * np.broadcast_to(solution.unseen, self.places.shape)[self.row]
+            yield Level(sums[2].real, roughness(sums[2:].real) + unseen, floor, solution.trust)
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ class _Job:
         unit = self.intensity if self.density else 1
         damping = math.log(8 / min(max(self.tolerance.atol / unit, 1e-4 * rtol), 1e-3))
         period = (3 if rtol > 3e-8 else 4.5) * incomes.max()
-        turns = 3.4 * math.log(1 / min(rtol, 1e-3)) + 12
+        turns = 3.4 * math.log(1 / min(rtol, 1e-2)) + 44
         return _Contour(period, damping, math.ceil(turns * period / (2 * np.pi * incomes.min())))
 
     def solve(self, points: Array) -> Answer:
@@ -134,7 +136,7 @@ class _Job:
         value, error = np.zeros(len(points)), np.full(len(points), math.inf)
         places, everything = self.surpluses[points], np.arange(len(points))
         contour = self._first_contour(self.incomes[points])
-        for _ in range(24):
+        for attempt in range(24):
             series = _Series(self, contour, points)
             keep_better(value, error, everything, refine(series.levels(), self.tolerance, places))
             missed = ~self.tolerance.met(value, error) & (places >= places.max() / 4)
@@ -146,14 +148,21 @@ class _Job:
             if series.aliasing > share.min():
                 more = min(math.log(series.aliasing / share.min()) + 1, contour.damping)
                 mended = replace(mended, damping=contour.damping + more)
-                mended = replace(mended, period=max(contour.period, self._least_period(mended, points)))
+                mended = replace(
+                    mended, period=max(contour.period, self._least_period(mended, points))
+                )
             elif (rounding > share).any() and contour.period < 40 * series.times[-1] * (
                 contour.damping / 25
             ):
                 mended = replace(mended, period=2 * contour.period, terms=2 * contour.terms)
             in_reach = series.hidden(self.most_terms)[missed] <= 0.02 * series.ripple[missed]
-            if ((cut > np.maximum(share, np.maximum(rounding, hidden))) | (hidden > share) & in_reach).any():
-                mended = replace(mended, terms=2 * mended.terms)
+            if (
+                (cut > np.maximum(share, np.maximum(rounding, hidden)))
+                | (hidden > share) & in_reach
+            ).any():
+                mended = replace(
+                    mended, terms=math.ceil((1.4 if attempt < 2 else 2) * mended.terms)
+                )
             if mended == contour or mended.terms > self.most_terms:
                 break
             contour = mended

@@ -69,7 +69,9 @@ class Equation:
         rates = np.geomspace(1e-8, 1e8, 161) / scale
         excess = self.rate * tail_transform(self.table, 0.0, rates + 0j).real - self.premium
         rates, excess = rates[excess > 0], excess[excess > 0]
-        places = 2 * excess / (self.drift + np.sqrt(self.drift**2 + 2 * self.variance * rates * excess))
+        places = (
+            2 * excess / (self.drift + np.sqrt(self.drift**2 + 2 * self.variance * rates * excess))
+        )
         # The slower of the two ends' rates, and one power of u less, keep the estimate safe.
         growth = np.cumsum(-np.diff(places) * rates[:-1] + np.diff(np.log(places)))
         if growth.max(initial=0) > 36:
@@ -109,7 +111,9 @@ class Curve:
 
     def constant(self) -> float:
         """The limit of u**beta Psi(u)."""
-        logs = math.log(self.table.beyond + 1e-308) + self.equation.beta * math.log(self.table.edges[-1])
+        logs = math.log(self.table.beyond + 1e-308) + self.equation.beta * math.log(
+            self.table.edges[-1]
+        )
         return math.exp(logs) if logs < 709 else math.inf
 
 
@@ -184,9 +188,17 @@ class _March:
             series = self._panel(width)
             wiggle, mean = float(np.abs(series[-2:]).sum()), abs(float(series[0])) + 1e-305
             # A panel may be rougher where it holds little of what lies beyond it.
-            stake = max(mean, 0.3 * mean * min(max(left, scale), self._length(series, width)) / width)
+            stake = max(
+                mean, 0.3 * mean * min(max(left, scale), self._length(series, width)) / width
+            )
             if left < scale:
-                stake = max(stake, 1e-3 * total * min(equation.rate * scale / (equation.premium + 1e-300), 1) / width)
+                stake = max(
+                    stake,
+                    1e-3
+                    * total
+                    * min(equation.rate * scale / (equation.premium + 1e-300), 1)
+                    / width,
+                )
             ratio = wiggle / (self.tolerance * stake) + 1e-10
             if ratio > 1 and width > 1e-9 * left:
                 width *= max(0.8 * ratio ** (-1 / 5), 0.25)
@@ -205,7 +217,9 @@ class _March:
                 return self._curve(power or 1.0, rest if rest < math.inf else 0.0, 1.0, math.inf)
             if right > far and beta < math.inf and self.slope > 0:
                 # y u**(beta + 1) settles, at worst as fast as a power that may be small.
-                limits.append((math.log(right), math.log(self.slope) + (beta + 1) * math.log(right)))
+                limits.append(
+                    (math.log(right), math.log(self.slope) + (beta + 1) * math.log(right))
+                )
                 change = _drift_to_come(limits)
                 if change < self.tolerance / 10 or right > 1e90 * scale:
                     return self._curve(beta, self.slope * right / beta, change, change)
@@ -220,7 +234,9 @@ class _March:
         masses = self.masses[: self.count]
         total = self.first + masses[:, 0].sum() + rest
         padded = np.pad(masses / total, ((0, 0), (0, TERMS - _ORDER)))
-        table = Table(self.edges[: self.count + 1].copy(), padded, beyond=rest / total, tail_index=power)
+        table = Table(
+            self.edges[: self.count + 1].copy(), padded, beyond=rest / total, tail_index=power
+        )
         return Curve(self.equation, table, self.first / total, doubt, constant_doubt)
 
 
@@ -270,7 +286,9 @@ class Solver:
             first, second = coarse.ruin(marks)[0], curve.ruin(marks)[0]
             gaps = maximum_filter1d(np.abs(first - second) / (np.abs(second) + 1e-300), 9)
             near = gaps[np.minimum(np.searchsorted(marks, u), len(marks) - 1)]
-            spread = np.maximum(np.abs(coarse.ruin(u)[0] - value), np.minimum(near, 1e3) * np.abs(value))
+            spread = np.maximum(
+                np.abs(coarse.ruin(u)[0] - value), np.minimum(near, 1e3) * np.abs(value)
+            )
             rare = 1 - np.log(np.clip(value, 1e-300, 1))
             return value, error + 2 * spread + law_error(self.equation.table, value, 1e3 * rare)
 

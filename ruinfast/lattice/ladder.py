@@ -7,6 +7,7 @@ The cost depends on u alone, and g is one order smoother than the claims' law.
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from .._types import EPS, Array
 from ..claims import Table
 from ..claims.table import TERMS
 from . import renewal
-from .refine import first_cells, is_regular, sample
+from .refine import first_cells, sample, trust
 
 CELL_TERMS = 6
 _MARGIN = 2  # coarse cells past the highest surplus, for interpolation
@@ -67,7 +68,7 @@ def lundberg_roots(table: Table, intensity: float, discounts: Array) -> Array:
 
 def defect_means(tails: Array, means: Array) -> Array:
     """By how much straight lines between the nodes miss H, averaged about each node."""
-    defects: Array = (means - (tails[:, :-1] + tails[:, 1:]) / 2) / 2
+    defects: Array = (means - 0.5 * (tails[:, :-1] + tails[:, 1:])) * 0.5
     defects[:, 1:] += defects[:, :-1].copy()
     return defects
 
@@ -108,7 +109,8 @@ class Solution(NamedTuple):
     #: Absolute rounding error of phi, for each surplus.
     noise: Array
     escapes: Array
-    regular: bool
+    trust: float
+    unseen: Array | float
 
 
 class Ladder:
@@ -130,6 +132,16 @@ class Ladder:
         self.first_step = top / self.first
         self.ends = intensity * transform(table, (self.first + _MARGIN) * self.first_step, rhos)
 
+    @cached_property
+    def _starts(self) -> Array:
+        return self.intensity * tail_transform(self.table, 0.0, self.rhos)
+
+    def _unseen(self, step: float) -> Array | float:
+        """The chance of a claim just above each surplus, where a cell is too wide to place it."""
+        if step * abs(self.rhos[-1]) < 30 or step < self.table.feature:
+            return 0.0
+        return self.table.sf(self.surpluses) - self.table.sf(self.surpluses + step)
+
     def cells(self, level: int) -> int:
         return (self.first + _MARGIN) << level
 
@@ -148,6 +160,13 @@ class Ladder:
             part = np.append(0, np.arange(start + 1, min(start + rows + 1, len(self.rhos))))
             rhos, skip = self.rhos[part], int(start > 0)
             tails, means = laplace.ladder_tails(series, step, self.intensity, rhos, self.ends[part])
+            if (steep := np.abs(rhos) * step > 1).any():
+                # Most claims may lie in a sliver of the first cell, which its series cannot show.
+                tails[steep, 0] = self._starts[part[steep]]
+                inflow = self.intensity * step * series[0, 0]
+                means[steep, 0] = (tails[steep, 1] - tails[steep, 0] + inflow) / (
+                    rhos[steep] * step
+                )
             if len(self.rhos) == 1:
                 tails, means, rhos = tails.real.copy(), means.real.copy(), rhos.real
             phi, noise = solve_ladder(tails, means, self.precise)
@@ -162,7 +181,7 @@ class Ladder:
             2 + ladders(self.table, self.surpluses, size, abs(escape[0]))
         )
         scale = np.concatenate(scales, axis=1) if with_scale else stack
-        return Solution(stack, scale, noise, escape, is_regular(self.table, step))
+        return Solution(stack, scale, noise, escape, trust(self.table, step), self._unseen(step))
 
 
 def ladders(table: Table, surpluses: Array, value: Array, escape: float) -> Array:
@@ -204,5 +223,5 @@ class Ruin:
         noise = start.noise + end.noise * np.abs(start.scale[0, 0] * passage[0])
         # The scale function's solver is not tilted, and its noise is relative to its size.
         noise += np.abs(later[0, 0]) * (2e-12 if high.cells(level) > 1000 else 64 * EPS)
-        regular = start.regular and end.regular
-        return Solution(start.phi - later, start.scale, noise, start.escapes, regular)
+        trusted = min(start.trust, end.trust)
+        return Solution(start.phi - later, start.scale, noise, start.escapes, trusted, start.unseen)

@@ -76,7 +76,7 @@ def moments(
                 series = list(np.linalg.lstsq(powers, logs, rcond=None)[0][1:3].real)
             units = np.array([-1 / unit, 2 / unit**2]) * exists
             noise = np.abs(units) * solution.noise[0] / abs(solution.phi[0, 0, 0])
-            yield Level(units * series, 0.0, noise, solution.regular)
+            yield Level(units * series, 0.0, noise, solution.trust)
 
     value, error = refine(levels(), tolerance, np.ones(2))
     return np.where(exists, value, math.inf), error

@@ -65,7 +65,9 @@ def total_pmf(count: Count, severity: Array, size: int) -> Array:
     check_work(size * (len(severity) + 50), "panjer", "use Compound, which takes FFTs")
     pmf = _unshifted(count, severity, size)
     if count.shift:
-        check_work(math.log2(count.shift + 1) * size * min(size, len(severity) * count.shift), "loc")
+        check_work(
+            math.log2(count.shift + 1) * size * min(size, len(severity) * count.shift), "loc"
+        )
         pmf = inner.convolve(trimmed(_power(severity, count.shift, size)), pmf, size)
     pmf *= count.factor
     pmf[0] = count.at_zero + count.some(1 - severity[0])

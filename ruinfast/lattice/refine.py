@@ -21,7 +21,7 @@ class Tolerance:
     def allowed(self, value: Array) -> Array:
         return np.maximum(self.rtol * np.abs(value), max(self.atol, 1e-290))
 
-    def met(self, value: Array, error: Array) -> Array:
+    def met(self, value: Array, error: Array | float) -> Array:
         return error <= self.allowed(value)
 
 
@@ -31,20 +31,20 @@ class Level(NamedTuple):
     value: Array
     roughness: Array | float
     floor: Array | float
-    #: Whether the error is by now a power series in the step.
-    regular: bool
+    #: The most that halving the step can be trusted to divide the error by; see `trust`.
+    trust: float
 
 
 Answer = tuple[Array, Array]
 
 
-def extrapolate(rows: list[Array], regular: bool) -> Answer:
+def extrapolate(rows: list[Array], trusted: float) -> Answer:
     """Richardson's table over halved steps: for each point, its most settled entry and error.
 
     The error is a multiple of the whole last change, which covers convergence of any order
     from 1/2 up. Earlier changes, shrunk as theory says, guard against one small by accident.
     """
-    column = np.array(rows[-7:])
+    column, regular = np.array(rows[-7:]), trusted == math.inf
     value, error = column[-1], np.full(column.shape[1], math.inf)
     for gain in (4.0, 16.0, 64.0, 256.0):
         if len(column) < (3 if regular else 4):
@@ -56,7 +56,8 @@ def extrapolate(rows: list[Array], regular: bool) -> Answer:
             entry, spread = following[-1], 2.5 * np.maximum(sizes[-1], sizes[-2] / gain)
         else:
             entry = column[-1]
-            spread = 3 * np.maximum(sizes[-1], np.maximum(sizes[-2] / 4, sizes[-3] / 16))
+            fall = min(gain, trusted)
+            spread = 3 * np.maximum(sizes[-1], np.maximum(sizes[-2], sizes[-3] / fall) / fall)
         value, error = np.where(spread < error, entry, value), np.minimum(spread, error)
         column = following
     return value, error
@@ -74,11 +75,11 @@ def refine(levels: Iterable[Level], tolerance: Tolerance, places: Array) -> Answ
         if len(rows) < 3:
             value, error = level.value, np.full(len(places), math.inf)
             continue
-        value, spread = extrapolate(rows, level.regular)
+        value, spread = extrapolate(rows, level.trust)
         spread += 2 * level.roughness
         error = spread + 2 * level.floor
         settled = tolerance.met(value, error)
-        settled |= (spread <= level.floor) & ~tolerance.met(value, 2.5 * level.floor + 0 * value)
+        settled |= (spread <= level.floor) & ~tolerance.met(value, 2.5 * level.floor)
         patience -= bool(settled[top].all())
         if settled[lead].all() or patience < 0:
             break
@@ -121,8 +122,15 @@ def first_cells(table: Table, places: Array, most: int = 256) -> int:
     return wanted
 
 
-def is_regular(table: Table, step: float) -> bool:
-    return step <= min(table.feature / 8, table.scale / 2)
+def trust(table: Table, step: float) -> float:
+    """Infinite once the error is a power series in the step.
+
+    Breaks between nodes add errors that vary erratically from one lattice to the next. Those of
+    many small atoms largely cancel; those of a few large ones do not.
+    """
+    if step <= min(table.feature / 8, table.scale / 2):
+        return math.inf
+    return 3.0 if table.weights.max(initial=0) > 0.02 else 6.0
 
 
 _STENCIL = np.arange(9)

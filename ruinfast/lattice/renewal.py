@@ -21,7 +21,9 @@ def _decay(escape: float, tails: Array) -> float:
         return 0.0
 
     def excess(rate: float) -> float:
-        return math.log1p(math.expm1(rate) * abs(tails @ np.exp(rate * steps)) / escape) - math.log(2)
+        return math.log1p(math.expm1(rate) * abs(tails @ np.exp(rate * steps)) / escape) - math.log(
+            2
+        )
 
     if excess(most) <= 0:
         return most

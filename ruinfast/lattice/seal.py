@@ -30,15 +30,19 @@ def work(intensity: float, surpluses: Array, incomes: Array, step: float) -> flo
     entries = _most_claims(mean) * ((surpluses + incomes).max() / step + 2)
     if entries > _ENTRIES:
         return math.inf
-    return float(60 * entries + 10 * min(20 * mean**0.5 + 20, _most_claims(mean)) * incomes.sum() / step)
+    return float(
+        60 * entries + 10 * min(20 * mean**0.5 + 20, _most_claims(mean)) * incomes.sum() / step
+    )
 
 
-def on_step(table: Table, intensity: float, surpluses: Array, incomes: Array, step: float) -> Answer:
+def on_step(
+    table: Table, intensity: float, surpluses: Array, incomes: Array, step: float
+) -> Answer:
     """psi for claims rounded to this step, and its rounding error."""
     size, means = int((surpluses + incomes).max() / step) + 2, intensity * incomes
     claim, edges = trimmed(on_lattice(table, step, size)), step * np.arange(size + 1)
     over = table.project(edges[:-1], edges[1:], 1)[:, 0]
-    direct = len(claim) <= 256
+    direct = len(trimmed(over)) <= 256
     add = inner.convolve if direct else convolve
     pmf, tail = np.zeros((2, _most_claims(means.max()), size))
     pmf[0, 0] = 1
@@ -81,12 +85,15 @@ def refined(
         rows: list[Array] = []
         pending = np.arange(len(points))
         while len(pending) and work(intensity, u[pending], income[pending], step) < _WORK:
-            latest, noise = on_step(table, intensity, u[pending], income[pending], step)
+            # A surplus that is itself an atom, as a retention often is, then loses no order.
+            top = u[pending].max()
+            fitted = top / round(top / step) if ratio != 2 and top > 4 * step else step
+            latest, noise = on_step(table, intensity, u[pending], income[pending], fitted)
             rows.append(np.zeros(len(points)))
             rows[-1][pending] = latest
             if len(rows) >= 4:
                 changes = np.abs(np.diff(np.array(rows[-4:])[:, pending], axis=0))
-                spread = 3 * (changes / [[9], [3], [1]]).max(axis=0)
+                spread = 4 * (changes / [[6], [2.5], [1]]).max(axis=0)
                 keep_better(value, error, pending, (latest, spread + noise))
                 pending = pending[~tolerance.met(latest, spread + noise) & (spread > noise)]
             step /= ratio

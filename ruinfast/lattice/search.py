@@ -10,7 +10,7 @@ from .refine import Answer, Tolerance
 
 #: Takes x, which target each x belongs to, and a tolerance.
 Curve = Callable[[Array, Array, Tolerance], Answer]
-_ROUGH_REACH = 3e-3  # pairs wider than this need only rough probabilities
+_CLOSE = 3e-3  # until the steps are this small, rough probabilities will do
 
 
 class _Search:
@@ -24,7 +24,7 @@ class _Search:
         self.target, self.x, self.rtol, self.scale = target, guess, rtol, guess
         self.low, self.high = lowest, math.inf
         self.reach, self.slope, self.blur = 0.02, math.nan, 0.0
-        self.done = False
+        self.close = self.done = False
 
     def pair(self) -> tuple[float, float]:
         return self.x * (1 - self.reach), self.x * (1 + self.reach)
@@ -53,7 +53,9 @@ class _Search:
             else:
                 stuck = True
         move = self._newton(values, errors)
-        finest = 1.3 * (self.blur if fine else self.rtol / 4) / self.slope if self.slope > 0 else 0.0
+        finest = (
+            1.3 * (self.blur if fine else self.rtol / 4) / self.slope if self.slope > 0 else 0.0
+        )
         if self.low < self.x * (1 + move) < min(self.high, 64 * self.x):
             self.x *= 1 + move
             reach = move**2
@@ -62,9 +64,10 @@ class _Search:
                 middle = (self.low + self.high) / 2 if self.low > self.high / 16 else self.high / 8
                 self.x = min(middle, 8 * max(self.x, self.low))
             reach = (self.high - self.low) / (8 * self.x)
-        reach = max(min(reach, 0.02), min(finest, 0.25), 1e-15)
-        if stuck:
-            reach = max(reach, min(1.5 * self.reach, 0.9)) if fine else min(reach, _ROUGH_REACH)
+        reach = max(min(reach, 0.02), min(finest, 0.25), 0.9 * self.rtol)
+        if stuck and fine:
+            reach = max(reach, min(1.5 * self.reach, 0.9))
+        self.close |= stuck or abs(move) < _CLOSE or self.high - self.low < _CLOSE**2 * self.x
         # Once a pair on both sides of the crossing narrows nothing, errors are all that is left.
         self.done = self.high < math.inf and (
             self.high - self.low <= max(2 * self.rtol, 4 * finest * fine) * self.x
@@ -81,7 +84,7 @@ def crossing(
 
     Returns x, its error, and whether the curve could be had to `rtol` there.
     """
-    fine, rough = (Tolerance(r, r * targets.min()) for r in (rtol / 4, max(rtol / 4, 1e-4)))
+    fine, rough = (Tolerance(r, r * targets.min()) for r in (rtol / 2, max(rtol / 2, 3e-4)))
     value, error = curve(np.full(len(targets), lowest), np.arange(len(targets)), rough)
     searches = [_Search(*start, lowest, rtol) for start in zip(targets, guesses, strict=True)]
     for search, enough in zip(searches, value + error <= targets, strict=True):
@@ -92,13 +95,14 @@ def crossing(
         pending = [index for index, search in enumerate(searches) if not search.done]
         if not pending:
             break
+        distant = [index for index in pending if not searches[index].close]
+        pending, tolerance = (distant, rough) if distant else (pending, fine)
         points = np.array([searches[index].pair() for index in pending])
         if points.max() > 1e150:
             raise ValueError(f"no finite amount brings the probability down to {targets.min():g}")
-        tolerance = fine if min(searches[i].reach for i in pending) <= _ROUGH_REACH else rough
         answer = curve(points.ravel(), np.repeat(pending, 2), tolerance)
         value, error = (part.reshape(-1, 2) for part in answer)
-        accurate[pending] = Tolerance(rtol, 4 * fine.atol).met(value, error).all(axis=1)
+        accurate[pending] = Tolerance(rtol, 2 * fine.atol).met(value, error).all(axis=1)
         for index, values, errors in zip(pending, value.tolist(), error.tolist(), strict=True):
             searches[index].update(values, errors, tolerance is fine)
     x, low, high = np.array([(search.x, search.low, search.high) for search in searches]).T

@@ -51,7 +51,9 @@ def _block(tail: Array, first: int, last: int, offsets: Array, orders: Array) ->
     chunk = max(2**19 // (len(offsets) * height + width), 16)
     for start in range(0, len(kept), chunk):
         part = slice(start, start + chunk)
-        weights = twice[part] * np.exp(-offsets[:, None] * log_z[part]) / gap[part] ** orders[:, None]
+        weights = (
+            twice[part] * np.exp(-offsets[:, None] * log_z[part]) / gap[part] ** orders[:, None]
+        )
         coarse = _powers(first * log_w[part], width * log_w[part], height)
         fine = _powers(0 * log_w[part], log_w[part], width).conj()
         rows = (weights[:, None] * coarse).reshape(len(total), -1)

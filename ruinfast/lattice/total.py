@@ -17,11 +17,11 @@ from .refine import (
     Tolerance,
     by_scale,
     first_cells,
-    is_regular,
     law_error,
     refine,
     roughness,
     sample,
+    trust,
 )
 from .spectral import one_minus_circle
 
@@ -142,7 +142,7 @@ def _levels(count: Count, table: Table, x: Array, stop_loss: bool) -> Iterator[L
         floor = noise[(x / step).astype(np.intp)] + known_noise + 8 * EPS * known
         value = stack[0] + (0 if stop_loss else known)
         rough = roughness(stack) + np.where(x < 5 * step, math.inf, 0.0)
-        yield Level(value, rough, floor, is_regular(table, step))
+        yield Level(value, rough, floor, trust(table, step))
 
 
 def total_tail(

@@ -14,11 +14,11 @@ from .refine import (
     Level,
     Tolerance,
     by_scale,
-    is_regular,
     law_error,
     refine,
     roughness,
     sample,
+    trust,
 )
 
 _CELLS = 2**21
@@ -34,7 +34,7 @@ def _plain_levels(ruin: Ruin) -> Iterator[Level]:
     for level in ruin.levels(_CELLS):
         solution = ruin.solve(level)
         stack = solution.phi[:, 0]
-        yield Level(stack[0], roughness(stack), solution.noise, solution.regular)
+        yield Level(stack[0], roughness(stack), solution.noise, solution.trust)
 
 
 def _smoothed(values: Array, keep: float) -> Array:
@@ -46,14 +46,18 @@ def _diffusion_levels(ladder: Ladder, creep: float) -> Iterator[Level]:
     """A Brownian term adds an exponential fall, of rate `creep`, before each record low."""
     for level in range(int(np.log2(_CELLS / ladder.cells(0)))):
         step, series = ladder.survival(level)
-        tails, means = laplace.ladder_tails(series, step, ladder.intensity, ladder.rhos, ladder.ends)
+        tails, means = laplace.ladder_tails(
+            series, step, ladder.intensity, ladder.rhos, ladder.ends
+        )
         rate = creep * step
         moments = laplace.exponential_moments(rate, CELL_TERMS + 1).real
         keep, flipped = float(np.exp(-rate)), (-1.0) ** np.arange(CELL_TERMS)
         # The fall adds D to H, where D' = -creep * D + intensity * P(X > x) and D(0) = 0.
         inflow = ladder.intensity * step * series
         extra = _smoothed(inflow @ (moments[:-1] * flipped), keep)
-        averaged = (np.append(moments[0], moments[:-2]) - moments[1:]) / (4 * np.arange(CELL_TERMS) + 2)
+        averaged = (np.append(moments[0], moments[:-2]) - moments[1:]) / (
+            4 * np.arange(CELL_TERMS) + 2
+        )
         extra_means = moments[0] * extra[:-1] + inflow @ (averaged * flipped)
         rest, noise = solve_ladder(tails.real + extra, means.real + extra_means, True)
         # psi(u) = exp(-creep u) + the first fall's density convolved with the rest.
@@ -64,7 +68,12 @@ def _diffusion_levels(ladder: Ladder, creep: float) -> Iterator[Level]:
         value = stack[0] + np.exp(-creep * ladder.surpluses)
         floor = noise[(ladder.surpluses / step).astype(np.intp)]
         floor = floor + 8 * EPS * value * (2 + min(1 / rate, len(nodes)))
-        yield Level(value, roughness(stack), floor, is_regular(ladder.table, step) and rate < 1)
+        yield Level(
+            value,
+            roughness(stack),
+            floor,
+            min(trust(ladder.table, step), 4 if rate > 1 else np.inf),
+        )
 
 
 def ultimate(

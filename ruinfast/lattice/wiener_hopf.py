@@ -17,7 +17,7 @@ from .._types import EPS, Array
 from ..claims import Law, Table, on_lattice, snap
 from ..claims.table import common_step, tails_of
 from . import phases, renewal
-from .refine import Answer, Level, Tolerance, is_regular, law_error, refine, roughness, sample
+from .refine import Answer, Level, Tolerance, law_error, refine, roughness, sample, trust
 from .spectral import convolve
 from .ultimate import ultimate
 
@@ -56,7 +56,9 @@ def _maximum(claims: Table, waits: Table, step: float, size: int, caps: tuple[fl
     Array, float, Array
 ]:  # fmt: skip
     """P(M > k) for k < size, where M is the rounded walk's maximum; c(0); and the noise."""
-    kernel, zeroth, noise = _descent(_capped_pmf(claims, step, caps[0]), _capped_pmf(waits, step, caps[1]))
+    kernel, zeroth, noise = _descent(
+        _capped_pmf(claims, step, caps[0]), _capped_pmf(waits, step, caps[1])
+    )
     count = size + len(kernel) - 1
     losses = claims.stop_loss(step * np.arange(count))[::-1] / step
     direct = size * len(kernel) < 2e8 and len(kernel) < 2e4
@@ -106,12 +108,16 @@ def _factorised(claims: Table, waits: Table, surpluses: Array, tolerance: Tolera
             step, reach = first / 2**level, np.minimum(caps * 1.4**level, ends)
             if level > 3 and 8 * max(reach.sum(), top) > step * _LONGEST:
                 return
-            psi, zeroth, floor = _maximum(claims, waits, step, int(top / step) + 10, (reach[0], reach[1]))
+            psi, zeroth, floor = _maximum(
+                claims, waits, step, int(top / step) + 10, (reach[0], reach[1])
+            )
             # Each entry is a mean over a cell. At zero, half of the walk's returns count.
             nodes = np.append(1 - (1 - psi[0]) * math.exp(zeroth / 2), (psi[1:] + psi[:-1]) / 2)
             stack = sample(nodes, surpluses / step)
-            regular = is_regular(claims, step) and is_regular(waits, step)
-            yield Level(stack[0], roughness(stack), floor[(surpluses / step).astype(np.intp)], regular)
+            trusted = min(trust(claims, step), trust(waits, step))
+            yield Level(
+                stack[0], roughness(stack), floor[(surpluses / step).astype(np.intp)], trusted
+            )
 
     value, error = refine(levels(), tolerance, np.ones(len(surpluses)))
     count = 2 * surpluses / claims.scale

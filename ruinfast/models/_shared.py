@@ -46,7 +46,9 @@ def pricing(loading: float | None, premium: float | None, expected: float) -> tu
         return implied if abs(implied) > 1e-13 else 0.0, premium
     loading = real("loading", loading, above=-1)
     if not 0 < expected < math.inf:
-        raise ValueError("a loading needs laws with a finite mean, and one is infinite; give premium")
+        raise ValueError(
+            "a loading needs laws with a finite mean, and one is infinite; give premium"
+        )
     return loading, real("premium", (1 + loading) * expected, above=0)
 
 
@@ -153,8 +155,12 @@ class Model(Immutable):
         paths = whole("paths", paths, least=2)
         certain = (horizons == math.inf) & self._doomed()
         points = np.flatnonzero(~certain & (horizons > 0))
-        plans = self._plans(points, surpluses[points], horizons[points], paths) if len(points) else []
-        return engine.simulate(plans, surpluses, horizons, certain, shape, paths, rng, workers, progress)
+        plans = (
+            self._plans(points, surpluses[points], horizons[points], paths) if len(points) else []
+        )
+        return engine.simulate(
+            plans, surpluses, horizons, certain, shape, paths, rng, workers, progress
+        )
 
     def sample_paths(self, u: float, t: float, *, paths: int = 20, rng: Any = None) -> SamplePaths:
         """Some surplus paths from `u`, up to time `t` or ruin, under the model's own law."""

@@ -127,7 +127,10 @@ class Autoregressive(Model):
     def dual(self) -> "Autoregressive":
         """The model whose steps are tilted by exp(-R * step). Without interest, its ruin is certain."""
         root, step = self.adjustment_coefficient(), self._process.step
-        claims, premium = step.claims.tilted(root * step.outgo), step.premium.tilted(-root * step.income)
+        claims, premium = (
+            step.claims.tilted(root * step.outgo),
+            step.premium.tilted(-root * step.income),
+        )
         return self._with(claims, premium, **self._options())
 
     def lundberg_bound(self, u: ArrayLike) -> Values:

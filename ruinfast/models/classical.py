@@ -113,7 +113,9 @@ class CramerLundberg(Model):
         if barrier is None or real("barrier", barrier, infinite=True) == math.inf:
             return None
         if not barrier > surpluses.max(initial=0):
-            raise ValueError(f"barrier must be above u={surpluses.max(initial=0):g}; got {barrier:g}")
+            raise ValueError(
+                f"barrier must be above u={surpluses.max(initial=0):g}; got {barrier:g}"
+            )
         return float(barrier)
 
     def ruin_probability(
@@ -169,7 +171,9 @@ class CramerLundberg(Model):
         answer = fixed.ruin(self._engine(), step, surpluses, horizons, barrier, method, tolerance)
         return probability_estimate(*answer, shape, None)
 
-    def bounds(self, u: ArrayLike, t: ArrayLike = math.inf, *, resolution: float | None = None) -> Bounds:
+    def bounds(
+        self, u: ArrayLike, t: ArrayLike = math.inf, *, resolution: float | None = None
+    ) -> Bounds:
         """Proved bounds on the probability of ruin, from rounding down and up.
 
         The gap shrinks in proportion to 1/`resolution`, which by default is as high as keeps
@@ -186,7 +190,9 @@ class CramerLundberg(Model):
         """The law of the time to ruin from surplus `u`, given that ruin happens."""
         surplus, horizon = real("u", u, least=0), real("horizon", horizon, above=0)
         self._without_diffusion("the law of the time to ruin")
-        return TimeToRuin(self._engine(), surplus, horizon, self._barrier(barrier, np.array(surplus)))
+        return TimeToRuin(
+            self._engine(), surplus, horizon, self._barrier(barrier, np.array(surplus))
+        )
 
     def required_capital(
         self, probability: ArrayLike, t: ArrayLike = math.inf, *, rtol: float = 1e-6
@@ -230,7 +236,9 @@ class CramerLundberg(Model):
         if self._law.mean() == math.inf:
             raise NotApplicableError("claims with an infinite mean have no loading")
         if self.diffusion and np.any(surpluses == 0):
-            raise NotApplicableError("with a diffusion term, ruin from u=0 is certain at any loading")
+            raise NotApplicableError(
+                "with a diffusion term, ruin from u=0 is certain at any loading"
+            )
         # The search runs over the distance from the least loading that could serve.
         least = np.where(horizons == math.inf, 0.0, -1.0)
 
@@ -274,7 +282,9 @@ class CramerLundberg(Model):
         """
         shape, (surpluses, horizons) = _surplus_and_time(u, t)
         choice("method", method, approximations.METHODS)
-        return shaped(approximations.approximate(method, self._loss, self.loading, surpluses, horizons), shape)
+        return shaped(
+            approximations.approximate(method, self._loss, self.loading, surpluses, horizons), shape
+        )
 
     def rate_function(self, a: ArrayLike) -> Values:
         """Tao's r(a) <= 0: claims average `a` per unit of time with chance about exp(r(a) t).
@@ -318,7 +328,9 @@ class CramerLundberg(Model):
             value[at], error[at] = total_tail(count, self._law.table, funds, tolerance)
         return probability_estimate(value, error, "esscher", shape, tolerance)
 
-    def reinsure(self, *, share: float = 1.0, retention: float = math.inf, loading: float) -> "CramerLundberg":
+    def reinsure(
+        self, *, share: float = 1.0, retention: float = math.inf, loading: float
+    ) -> "CramerLundberg":
         """The model of an insurer that keeps min(share * X, retention) of each claim X.
 
         The reinsurer's premium, at its own `loading`, comes out of the insurer's. A diffusion
@@ -328,7 +340,9 @@ class CramerLundberg(Model):
         retention = real("retention", retention, above=0, infinite=True)
         loading = real("loading", loading, least=-1)
         if self._law.mean() == math.inf:
-            raise NotApplicableError("claims with an infinite mean cannot be reinsured at a loading")
+            raise NotApplicableError(
+                "claims with an infinite mean cannot be reinsured at a loading"
+            )
         retained = self._law.scaled(share).capped(retention)
         cost = (1 + loading) * self.rate * max(self._law.mean() - retained.mean(), 0)
         if cost >= self.premium:
@@ -336,7 +350,9 @@ class CramerLundberg(Model):
                 f"the reinsurer's premium, {cost:g}, takes all of the insurer's, {self.premium:g}; "
                 "keep a larger share or retention"
             )
-        return CramerLundberg(retained, self.rate, premium=self.premium - cost, diffusion=self.diffusion)
+        return CramerLundberg(
+            retained, self.rate, premium=self.premium - cost, diffusion=self.diffusion
+        )
 
     def _doomed(self) -> bool:
         return self.loading <= 0

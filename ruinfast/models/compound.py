@@ -41,7 +41,9 @@ class Compound(Immutable):
     _law: Law
     _tolerance: Tolerance
 
-    def __init__(self, count: Any, claims: LawLike, *, rtol: float = 1e-6, atol: float = 1e-12) -> None:
+    def __init__(
+        self, count: Any, claims: LawLike, *, rtol: float = 1e-6, atol: float = 1e-12
+    ) -> None:
         law = as_positive_law(claims)
         self._set(count=count, claims=kept(claims, law), _count=as_count(count), _law=law)
         self._set(_tolerance=tolerance_of(rtol, atol))
@@ -57,7 +59,9 @@ class Compound(Immutable):
         value, error = (x < 0).astype(float), np.zeros(len(x))
         inside = (x >= 0) & (x < self._greatest)
         if inside.any():
-            value[inside], error[inside] = total_tail(self._count, self._law.table, x[inside], tolerance)
+            value[inside], error[inside] = total_tail(
+                self._count, self._law.table, x[inside], tolerance
+            )
         return clipped(value, error)
 
     def sf(self, x: ArrayLike) -> Values:
@@ -84,7 +88,10 @@ class Compound(Immutable):
         large = np.array([table.isf(min(target / mean, 0.5)) for target in targets])
         capped = table.capped(large.max(initial=table.scale))
         spread = math.sqrt(mean * capped.moment(2) + max(variance - mean, 0) * capped.mean**2)
-        guesses = np.maximum(mean * capped.mean - spread * special.ndtri(targets), large) + table.scale / 100
+        guesses = (
+            np.maximum(mean * capped.mean - spread * special.ndtri(targets), large)
+            + table.scale / 100
+        )
 
         def curve(x: Array, _: Array, tolerance: Tolerance) -> Answer:
             return self._tail(x, tolerance)
@@ -92,7 +99,9 @@ class Compound(Immutable):
         exact = lattice_quantile(self._count, table, targets, guesses)
         if exact is None:
             # Low quantiles are set by the cdf, which is far smaller than the tail.
-            exact = searched(curve, targets, guesses, max(rtol * min(1, 10 * (1 - targets.max(initial=0))), 1e-9))[0]
+            exact = searched(
+                curve, targets, guesses, max(rtol * min(1, 10 * (1 - targets.max(initial=0))), 1e-9)
+            )[0]
         value[inside] = exact
         return shaped(value, levels.shape)
 

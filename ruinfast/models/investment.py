@@ -150,7 +150,9 @@ class RiskyInvestment(Model):
         if self._varies:
             raise NotApplicableError("the ruin equation needs a constant premium; use simulate")
         if self._idle:
-            return self._classical().ruin(surpluses, np.full(len(surpluses), math.inf), None, tolerance)
+            return self._classical().ruin(
+                surpluses, np.full(len(surpluses), math.inf), None, tolerance
+            )
         return *self._solver.ruin(surpluses, tolerance), "volterra"
 
     def ruin_probability(self, u: ArrayLike, *, rtol: float = 1e-5, atol: float = 0.0) -> Estimate:
@@ -161,8 +163,13 @@ class RiskyInvestment(Model):
         Survival solves (volatility u)**2 phi''/2 + (drift u + premium) phi' - rate phi
         + rate E[phi(u - X)] = 0, with phi = 0 below zero and 1 at infinity.
         """
-        surpluses, tolerance = reals("u", u, least=0), tolerance_of(rtol, max(real("atol", atol, least=0), 1e-270))
-        return probability_estimate(*self._ruin(surpluses.ravel(), tolerance), surpluses.shape, tolerance)
+        surpluses, tolerance = (
+            reals("u", u, least=0),
+            tolerance_of(rtol, max(real("atol", atol, least=0), 1e-270)),
+        )
+        return probability_estimate(
+            *self._ruin(surpluses.ravel(), tolerance), surpluses.shape, tolerance
+        )
 
     def required_capital(self, probability: ArrayLike, *, rtol: float = 1e-5) -> Estimate:
         """The least initial surplus that holds ultimate ruin to `probability`."""

@@ -63,11 +63,16 @@ class SparreAndersen(Model):
         loading: float | None = None,
         premium: float | None = None,
     ) -> None:
-        law, gaps = as_positive_law(claims), as_positive_law(law_or_constant(waits, "waits"), "waits")
+        law, gaps = (
+            as_positive_law(claims),
+            as_positive_law(law_or_constant(waits, "waits"), "waits"),
+        )
         if law.mean() == gaps.mean() == math.inf:
             raise ValueError("claims and waits cannot both have an infinite mean")
         loading, premium = pricing(loading, premium, law.mean() / gaps.mean())
-        self._set(claims=kept(claims, law), waits=kept(waits, gaps), loading=loading, premium=premium)
+        self._set(
+            claims=kept(claims, law), waits=kept(waits, gaps), loading=loading, premium=premium
+        )
         self._set(_step=StepLoss(law, gaps, 1.0, premium))
 
     def __repr__(self) -> str:
@@ -83,10 +88,14 @@ class SparreAndersen(Model):
             return np.full(len(surpluses), float(self._doomed())), np.zeros(len(surpluses)), "exact"
         return renewal_ruin(self._step.claims, self._incomes, self.loading, surpluses, tolerance)
 
-    def ruin_probability(self, u: ArrayLike, *, rtol: float = 1e-6, atol: float = 1e-10) -> Estimate:
+    def ruin_probability(
+        self, u: ArrayLike, *, rtol: float = 1e-6, atol: float = 1e-10
+    ) -> Estimate:
         """The probability that the surplus ever falls below zero. For a horizon, use `simulate`."""
         surpluses, tolerance = reals("u", u, least=0), tolerance_of(rtol, atol)
-        return probability_estimate(*self._ruin(surpluses.ravel(), tolerance), surpluses.shape, tolerance)
+        return probability_estimate(
+            *self._ruin(surpluses.ravel(), tolerance), surpluses.shape, tolerance
+        )
 
     def required_capital(self, probability: ArrayLike, *, rtol: float = 1e-6) -> Estimate:
         """The least initial surplus that holds ultimate ruin to `probability`."""
@@ -99,7 +108,9 @@ class SparreAndersen(Model):
         def curve(x: Array, _: Array, tolerance: Tolerance) -> Answer:
             return self._ruin(x, tolerance)[:2]
 
-        guesses = -np.log(targets.ravel()) * self._step.claims.mean() * (1 + 1 / max(self.loading, 1e-3))
+        guesses = (
+            -np.log(targets.ravel()) * self._step.claims.mean() * (1 + 1 / max(self.loading, 1e-3))
+        )
         value, error = searched(curve, targets.ravel(), guesses, rtol)
         return Estimate(shaped(value, targets.shape), shaped(error, targets.shape), "search")
 

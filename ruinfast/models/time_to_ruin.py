@@ -43,7 +43,13 @@ class TimeToRuin(Immutable):
         if not value[0] > max(1e-280, error[0]):
             raise NotApplicableError(f"ruin from u={u:g} is too rare for its time to be computed")
         warn_missed(value, error, Tolerance(_CDF.rtol, 0.0))
-        self._set(_model=model, u=u, horizon=horizon, barrier=barrier, probability=min(float(value[0]), 1.0))
+        self._set(
+            _model=model,
+            u=u,
+            horizon=horizon,
+            barrier=barrier,
+            probability=min(float(value[0]), 1.0),
+        )
 
     def __repr__(self) -> str:
         extra = "" if self.barrier is None else f", barrier={self.barrier:g}"
@@ -108,7 +114,12 @@ class TimeToRuin(Immutable):
     def _moments(self) -> Array:
         model = self._model
         value, error = moments(
-            model.law.table, model.intensity, model.loading, self.u, self.barrier, Tolerance(1e-6, 0)
+            model.law.table,
+            model.intensity,
+            model.loading,
+            self.u,
+            self.barrier,
+            Tolerance(1e-6, 0),
         )
         finite = np.isfinite(value)
         warn_missed(value[finite], error[finite], Tolerance(1e-5, 0))
@@ -127,5 +138,9 @@ class TimeToRuin(Immutable):
         from .._drawing import draw_curve
 
         times = self.horizon * np.linspace(0, 1, 301) ** 2
-        style.setdefault("label", f"u = {self.u:g}" + (f", barrier {self.barrier:g}" if self.barrier else ""))
-        return draw_curve(times, self.pdf(times), "time", "density of the time to ruin", ax, **style)
+        style.setdefault(
+            "label", f"u = {self.u:g}" + (f", barrier {self.barrier:g}" if self.barrier else "")
+        )
+        return draw_curve(
+            times, self.pdf(times), "time", "density of the time to ruin", ax, **style
+        )

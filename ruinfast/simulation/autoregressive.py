@@ -68,9 +68,16 @@ class Planner:
         if most <= safe:
             return safe
         best = optimize.minimize_scalar(
-            self._log_bound, bounds=(safe, most), args=(spare, horizon), options={"xatol": most / 3e3}
+            self._log_bound,
+            bounds=(safe, most),
+            args=(spare, horizon),
+            options={"xatol": most / 3e3},
         )
-        return coarsened(float(best.x), safe) if best.fun < self._log_bound(safe, spare, horizon) else safe
+        return (
+            coarsened(float(best.x), safe)
+            if best.fun < self._log_bound(safe, spare, horizon)
+            else safe
+        )
 
     def plan(self, tilt: float, points: Array, u: Array, t: Array, paths: int = 1) -> Plan:
         process, step, v = self.process, self.step, self.process.v
@@ -84,7 +91,9 @@ class Planner:
         size, income = _mean_size(step.claims), _mean_size(step.premium)
         outgo = v * size / (1 - abs(process.a) * v) + income / (1 - abs(process.b) * v)
         spares = self._spares(u) if tilt else 0 * u
-        bounds = np.array([min(self._log_bound(tilt, *point), 0) for point in zip(spares, t, strict=True)])
+        bounds = np.array(
+            [min(self._log_bound(tilt, *point), 0) for point in zip(spares, t, strict=True)]
+        )
         arguments = {
             "claims": [sampler(law.table) for law in claims],
             "premiums": [sampler(law.table) for law in premiums],
@@ -95,7 +104,8 @@ class Planner:
             "last_claim": process.last_claim,
             "last_premium": process.last_premium,
             # Rounding must not decide whether a surplus of exactly zero is ruin.
-            "tie": (-1e-12 if self.ruin_at_zero else 1e-12) * min(size + income, 1e3 * income or size),
+            "tie": (-1e-12 if self.ruin_at_zero else 1e-12)
+            * min(size + income, 1e3 * income or size),
             "exponent": min(safe, 1e300),
             "margin": process.margin,
             "perpetuity": outgo / (1 - v) if v < 1 else math.inf,
@@ -122,6 +132,8 @@ class Planner:
                 )
         tilts = np.zeros(len(points))
         if step.abscissa > 0 and safe < math.inf and abs(step.mean) < math.inf:
-            tilts = np.array([self._tilt(safe, *point) for point in zip(self._spares(u), t, strict=True)])
+            tilts = np.array(
+                [self._tilt(safe, *point) for point in zip(self._spares(u), t, strict=True)]
+            )
         for tilt, group in by_tilt(tilts):
             yield self.plan(tilt, points[group], u[group], t[group], paths)

@@ -63,7 +63,7 @@ class _Batches:
         index, paths = batch
         seed = np.random.SeedSequence(self.entropy, spawn_key=(index,))
         record = loops.Record(self.levels, self.offsets, self.horizons, self.stop, trace_size)
-        getattr(loops, self.loop)(record, np.random.PCG64DXSM(seed), paths, **self.arguments)
+        getattr(loops, self.loop)(record, np.random.SFC64(seed), paths, **self.arguments)
         return record
 
 
@@ -125,7 +125,9 @@ def simulate(
             check_points(64 * len(levels) * len(times), "a simulated table over u and t")
             offsets = np.full(len(levels), -math.inf)
             np.maximum.at(offsets, row, plan.log_bounds)
-            job = _Batches(plan.loop, plan.arguments, levels, offsets, times, (*entropy, number), stop)
+            job = _Batches(
+                plan.loop, plan.arguments, levels, offsets, times, (*entropy, number), stop
+            )
             sums = np.zeros((2, len(levels), len(times)))
             for start in range(0, count, _BATCH_ROUND):
                 indices = range(start, min(start + _BATCH_ROUND, count))
@@ -139,14 +141,20 @@ def simulate(
             spread[plan.points] = unit * np.sqrt(np.maximum(square - mean**2, 0) / (paths - 1))
             ceiling[plan.points] = np.exp(plan.log_bounds)
     method = "+".join(sorted({plan.method for plan in plans})) or "exact"
-    return Simulation(shaped(value, shape), shaped(spread, shape), paths, method, shaped(ceiling, shape))
+    return Simulation(
+        shaped(value, shape), shaped(spread, shape), paths, method, shaped(ceiling, shape)
+    )
 
 
 def sample_paths(plan: Plan, surplus: float, horizon: float, paths: int, rng: Any) -> SamplePaths:
     """Trace some paths of an untilted plan."""
-    check_points(paths * (3 * plan.steps + 500), "the sample paths", "ask for fewer or shorter ones")
+    check_points(
+        paths * (3 * plan.steps + 500), "the sample paths", "ask for fewer or shorter ones"
+    )
     times = np.linspace(0, horizon, 501)[1:]
-    job = _Batches(plan.loop, plan.arguments, np.array([surplus]), np.zeros(1), times, _entropy(rng))
+    job = _Batches(
+        plan.loop, plan.arguments, np.array([surplus]), np.zeros(1), times, _entropy(rng)
+    )
     traces, ruin_time, room = [], np.full(paths, math.inf), int(4 * plan.steps) + 1024
     for index in range(paths):
         while (trace := (record := job.record((index, 1), room)).path()) is None:

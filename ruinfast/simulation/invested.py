@@ -26,7 +26,9 @@ class HeldRule:
     def __call__(self, time: Array, surplus: Array) -> Array:
         rates = np.asarray(self.rule(time, surplus), dtype=float)
         if rates.shape not in ((), time.shape):
-            raise ValueError(f"premium returned shape {rates.shape} for arrays of shape {time.shape}")
+            raise ValueError(
+                f"premium returned shape {rates.shape} for arrays of shape {time.shape}"
+            )
         if np.isnan(rates).any():
             at = int(np.isnan(rates).argmax())
             raise ValueError(f"premium returned NaN at t={time[at]:g}, surplus={surplus[at]:g}")
@@ -70,7 +72,9 @@ class Dynamics:
             "guide_step": _GUIDE_STEP,
         }
 
-    def plans(self, ruin: Function | None, points: Array, u: Array, t: Array, paths: int) -> Iterator[Plan]:
+    def plans(
+        self, ruin: Function | None, points: Array, u: Array, t: Array, paths: int
+    ) -> Iterator[Plan]:
         """A plan for each surplus. `ruin` bounds ultimate ruin from above, if it is not certain."""
         scale, variance = self.claims.table.scale, self.volatility**2
         finer = min(1.0, (1e5 / paths) ** 0.25)
@@ -96,4 +100,6 @@ class Dynamics:
             lasts = (3 + math.log1p(surplus / scale)) / escape if ruin and escape > 0 else math.inf
             steps = (self.rate + 1 / longest) * min(t[group].max(), lasts)
             method = "plain" if ruin is None else "importance"
-            yield Plan(points[group], method, "invested", arguments, np.full(group.sum(), bound), steps)
+            yield Plan(
+                points[group], method, "invested", arguments, np.full(group.sum(), bound), steps
+            )

@@ -4,15 +4,18 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.polynomial.legendre import leg2poly
 
 from .._kernels import paths
 from .._types import Array
 from ..claims import Table
 from ..claims.table import AT_NODES, FROM_NODES, NODES
 
-#: Pieces (chance to stand, stand-in, left, width, share surely accepted), and their series.
+#: Pieces (chance to stand, stand-in, left, width, share surely accepted), and their polynomials.
 Sampler = tuple[Array, Array]
 
+_TERMS = 16
+_TO_POWERS = np.array([np.pad(leg2poly([0] * q + [1]), (0, _TERMS - 1 - q)) for q in range(_TERMS)])
 _KNOWN: WeakKeyDictionary[Table, Sampler] = WeakKeyDictionary()
 
 
@@ -31,7 +34,7 @@ def _build(table: Table) -> Sampler:
     place = np.arange(len(owner)) - np.repeat(np.cumsum(parts) - parts, parts)
     edges = table.edges[owner] + table.widths[owner] * place / np.repeat(parts, parts)
     edges = np.unique(np.append(edges, table.edges[used + 1]))
-    series = table.masses_on(edges, 16) if len(used) else np.zeros((0, 16))
+    series = table.masses_on(edges, _TERMS) if len(used) else np.zeros((0, _TERMS))
     wobble = np.abs(series[:, 1:]).sum(axis=1)
     tops = np.maximum(series[:, 0] + wobble, 1e-300)
     spread = np.column_stack([edges[:-1], np.diff(edges), (series[:, 0] - wobble) / tops])
@@ -39,7 +42,7 @@ def _build(table: Table) -> Sampler:
     weights = np.concatenate([tops, table.weights, [table.beyond] * int(table.beyond > 0)])
     pieces = np.vstack([spread, np.pad(atoms[:, None], ((0, 0), (0, 2)))])
     pieces = np.column_stack([*paths.alias_table(weights), pieces])
-    return pieces, np.vstack([series / tops[:, None], np.zeros(16)])
+    return pieces, np.vstack([series / tops[:, None] @ _TO_POWERS, np.zeros(_TERMS)])
 
 
 def size_biased(table: Table) -> Table:

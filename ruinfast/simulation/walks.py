@@ -18,7 +18,9 @@ def _steps(rate: float, drift: float, claims: Law, surplus: float, horizon: floa
     return rate * min(horizon, (surplus + claims.table.scale) / drift if drift > 0 else math.inf)
 
 
-def poisson_plan(loss: PoissonLoss, tilt: float, is_root: bool, points: Array, u: Array, t: Array) -> Plan:
+def poisson_plan(
+    loss: PoissonLoss, tilt: float, is_root: bool, points: Array, u: Array, t: Array
+) -> Plan:
     growth = 0.0 if is_root else loss.cumulant(tilt)
     claims, rate = loss.claims.tilted(tilt), loss.rate * math.exp(loss.claims.cumulant(tilt))
     arguments = {
@@ -35,7 +37,9 @@ def poisson_plan(loss: PoissonLoss, tilt: float, is_root: bool, points: Array, u
     return Plan(points, "importance" if tilt else "plain", "renewal", arguments, bounds, steps)
 
 
-def poisson_plans(loss: PoissonLoss, loading: float, points: Array, u: Array, t: Array) -> Iterator[Plan]:
+def poisson_plans(
+    loss: PoissonLoss, loading: float, points: Array, u: Array, t: Array
+) -> Iterator[Plan]:
     """Tilt by the adjustment coefficient, or by more where ruin must come sooner than usual."""
     root, light = 0.0, loss.claims.abscissa() > 0
     if loading > 0:
