@@ -61,6 +61,6 @@ def ripple(table: Table, claims: Array, resolved: float, density: bool) -> Array
     hidden = (frequencies > resolved) | (gaps <= 1 - table.above[0] + 1e-12) & (table.above[0] > 0)
     gaps, lowest = gaps[hidden], frequencies[hidden]
     frequencies = np.maximum(lowest, resolved)
-    sizes = np.minimum(1, 20 / (lowest * table.scale)) * (1 if density else 4 / frequencies)
+    sizes = np.minimum(1, 7 / (lowest * table.scale)) * (1 if density else 4 / frequencies)
     total: Array = (sizes * np.exp(-np.outer(claims, gaps))).max(axis=1, initial=0)
     return total
