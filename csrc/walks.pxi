@@ -16,7 +16,10 @@ def renewal(Record record, bit_generator, Py_ssize_t paths, *, claims, waits, do
         for _path in range(paths):
             time, loss, level, slot = 0, 0, 0, 0
             while level < levels and going(record, &steps):
-                span = random_standard_exponential(bits) * mean_wait if poisson else draw(&wait, bits)
+                if poisson:
+                    span = random_standard_exponential(bits) * mean_wait
+                else:
+                    span = draw(&wait, bits)
                 arrival = time + span
                 if diffusion == 0:
                     if arrival > end:

@@ -201,7 +201,7 @@ def segerdahl(rate, premium, interest, u):
 
 
 def gamma_over_beta(rate, drift, volatility, u):
-    """Exponential claims of mean 1, invested, with no premium: P(G / B > u), and its tail constant."""
+    """Exponential claims of mean 1 and no premium: P(G / B > u), and its tail constant."""
     with mp.workdps(25):
         beta = 2 * mp.mpf(drift) / mp.mpf(volatility) ** 2 - 1
         b = beta / 2 * (mp.sqrt(1 + 8 * rate / (volatility * beta) ** 2) - 1)

@@ -34,7 +34,7 @@ def _highest(factor: float, ends: tuple[float, float]) -> float:
 
 @dataclass(frozen=True)
 class Process:
-    """U(n) = (U(n - 1) + X(n)) / v - Y(n), with Y(n) = Z(n) + a Y(n - 1), X(n) = W(n) + b X(n - 1)."""
+    """U(n) = (U(n-1) + X(n)) / v - Y(n), with Y(n) = Z(n) + a Y(n-1), X(n) = W(n) + b X(n-1)."""
 
     claims: Law
     premium: Law

@@ -30,8 +30,8 @@ def rising_root(function: Callable[[float], float], start: float, end: float) ->
     """
     high, low = min(start, end / 2), 0.0
     while (value := function(high)) < 0:
-        low, high = high, min(2 * high, (high + end) / 2 if end - high > 0.01 * end else
-                              end - (end - high) / 100)  # fmt: skip
+        nearer = (high + end) / 2 if end - high > 0.01 * end else end - (end - high) / 100
+        low, high = high, min(2 * high, nearer)
         if high > 1e6 * start or not low < high < end:
             return low, False
     while value == math.inf and high - low > 1e-15 * high:

@@ -30,7 +30,7 @@ def _log_survival(source: Any, name: str) -> Function:
                 values = np.vectorize(function, otypes=[float])(x)
             if not np.all((values >= 0) & (values <= 1 + _SLACK)):
                 raise ValueError(f"{name} must be a survival function, with values in [0, 1]")
-            return np.log(values)
+            return np.asarray(np.log(values))
 
     return logs
 
@@ -74,8 +74,9 @@ def _log_mean(law: Law, logs_of: Function, factor: float, sign: int) -> float:
         return math.log(total + 1e-300) if seen.all() else math.inf
     # The rest is judged from how the last two doublings' shares fall.
     end = points[seen][-1]
-    last, before = (terms[(points[seen] > end / k) & (points[seen] <= 2 * end / k)].sum()
-                    for k in (2, 4))  # fmt: skip
+    last, before = (
+        terms[(points[seen] > end / k) & (points[seen] <= 2 * end / k)].sum() for k in (2, 4)
+    )
     if last > 1e-13 * total:
         if not last < 0.9 * before:
             return math.inf

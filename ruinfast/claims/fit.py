@@ -232,8 +232,8 @@ def from_pmf(pmf: Function, support: tuple[float, float], centre: float) -> Tabl
         def density(x: Array) -> Array:
             near = np.minimum(x, far)
             whole = np.floor(near)
-            between: Array = pmf(whole) ** (whole + 1 - near) * pmf(whole + 1) ** (near - whole)
-            return between * (x / near) ** power
+            between = pmf(whole) ** (whole + 1 - near) * pmf(whole + 1) ** (near - whole)
+            return np.asarray(between * (x / near) ** power)
 
         start, width = atoms[-1] + 0.5, float(len(right))
         rest = from_density(density, None, (start, high), start + width, width, apart=total)

@@ -96,10 +96,11 @@ class PhaseType(Law):
         start, rates, exits = self._form
         some = start.sum()
         mean = self.mean() / some
-        table = from_density(
-            lambda x: propagate(start / some, rates * mean, x) @ exits * mean,
-            None, (0.0, math.inf), 1.0, 1.0,
-        ).moved(mean)  # fmt: skip
+
+        def density(x: Array) -> Array:
+            return np.asarray(propagate(start / some, rates * mean, x) @ exits * mean)
+
+        table = from_density(density, None, (0.0, math.inf), 1.0, 1.0).moved(mean)
         if some > 1 - 1e-12:
             return table
         zero = Table(atoms=np.zeros(1), weights=np.ones(1))

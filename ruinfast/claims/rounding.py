@@ -33,9 +33,8 @@ def on_lattice(table: Table, step: float, size: int, method: str = "mean") -> Ar
         floors, weights = np.floor(positions), table.weights[:near]
         up = {"mean": positions - floors, "up": positions > floors}.get(method, 0.0)
         for shift, share in enumerate((1 - up, up)):
-            pmf += np.bincount(floors.astype(np.intp) + shift, weights * share, size + 1)[
-                : size + 1
-            ]
+            sums = np.bincount(floors.astype(np.intp) + shift, weights * share, size + 1)
+            pmf += sums[: size + 1]
     return np.maximum(pmf[:size], 0)
 
 

@@ -31,7 +31,7 @@ def family_name(family: Any) -> str | None:
     return name if type(getattr(stats, str(name), None)) is type(family) else None
 
 
-def parameters(frozen: Any, name: str) -> tuple[tuple[float, ...], float, float]:
+def parameters(frozen: Any, name: str) -> tuple[tuple[Any, ...], float, float]:
     """Shapes, loc and scale of a frozen distribution, however they were passed."""
     shapes = (frozen.dist.shapes or "").replace(",", " ").split()
     given = {"loc": 0, "scale": 1, **frozen.kwds}
@@ -169,9 +169,8 @@ class SciPyLaw(Law):
     def _far(self, side: int) -> tuple[Array, Array]:
         table = self.table
         if self.discrete and not len(table.masses):
-            points = table.atoms[-(side > 0)] + side * np.arange(
-                1, min(100 * len(table.atoms), 1e5)
-            )
+            steps = np.arange(1, min(100 * len(table.atoms), 1e5))
+            points = table.atoms[-(side > 0)] + side * steps
             weights = np.ones(len(points))
         else:
             end = table.edges[-(side > 0)]

@@ -3,7 +3,9 @@
 import re
 
 _CURRENCY = r"(?:[$€£¥₹]|US\$|R\$|[Kk]r\.?|zł|USD|EUR|GBP|CHF|DKK|SEK|NOK|JPY|CAD|AUD)"
-_DRESSED = re.compile(rf"([+-]?) ?({_CURRENCY})? ?([+-]?[\d.,][\d.,' eE+-]*?) ?({_CURRENCY})?", re.A)
+_DRESSED = re.compile(
+    rf"([+-]?) ?({_CURRENCY})? ?([+-]?[\d.,][\d.,' eE+-]*?) ?({_CURRENCY})?", re.A
+)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

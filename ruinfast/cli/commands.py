@@ -32,7 +32,9 @@ def _rows(name: str, given: list[float], horizons: list[float], answers: list[Es
 def probability(model: CramerLundberg, options: Namespace) -> Rows:
     names = "barrier", "method", "resolution", "rtol", "atol"
     settings = {name: getattr(options, name) for name in names}
-    answers = [model.ruin_probability(options.u, t, **settings) for t in _each(options.t, "horizons")]
+    answers = [
+        model.ruin_probability(options.u, t, **settings) for t in _each(options.t, "horizons")
+    ]
     return _rows("u", options.u, options.t, answers)
 
 
@@ -76,10 +78,14 @@ def compare(model: CramerLundberg, options: Namespace) -> Rows:
                 answer = model.ruin_probability(u, t, method=method, resolution=resolution)
                 seconds.append(time.perf_counter() - start)
         except ValueError as error:
-            if method == "auto" or not (isinstance(error, NotApplicableError) or "limit" in str(error)):
+            if method == "auto" or not (
+                isinstance(error, NotApplicableError) or "limit" in str(error)
+            ):
                 raise
             print(f"ruinfast: {method} left out at u={u:g}, t={t:g}: {error}", file=sys.stderr)
             continue
-        rows.append({"method": method, "u": u, "t": t, "value": answer.value, "error": answer.error})
+        rows.append(
+            {"method": method, "u": u, "t": t, "value": answer.value, "error": answer.error}
+        )
         rows[-1]["seconds"] = min(seconds)
     return rows

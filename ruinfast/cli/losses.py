@@ -96,7 +96,9 @@ def _find_header(rows: list[Row], column: str | None) -> int:
         return min(1, len(rows) - 1)
     counts = Counter(place for flags in numeric for place, flag in enumerate(flags) if flag)
     places = [place for place, count in counts.items() if 2 * count > max(counts.values())]
-    start = next(at for at, flags in enumerate(numeric) if any(any(flags[p : p + 1]) for p in places))
+    start = next(
+        at for at, flags in enumerate(numeric) if any(any(flags[p : p + 1]) for p in places)
+    )
     # A title may hold a number, such as a year, but then a header must follow it.
     for at in range(min(len(rows) - 1, 8), start, -1):
         names = [cell for cell in rows[at].cells if cell]
@@ -169,7 +171,9 @@ def _cells(rows: Iterator[Row], place: int, width: int) -> tuple[list[int], list
         if currency:
             currencies.add(currency)
             if len(currencies) > 1:
-                raise ValueError(f"line {row.line}: the losses mix {' and '.join(sorted(currencies))}")
+                raise ValueError(
+                    f"line {row.line}: the losses mix {' and '.join(sorted(currencies))}"
+                )
         lines.append(row.line)
         cells.append(cell)
     # "Total" may also be a kind of claim, but then the last row need not be one.
@@ -216,7 +220,10 @@ def parse_losses(
     header, data = sample[start - 1] if start else None, sample[start:]
     if not data:
         raise ValueError("holds no losses")
-    place, width = _find_column(header, data, column), Counter(map(_filled, data)).most_common(1)[0][0]
+    place, width = (
+        _find_column(header, data, column),
+        Counter(map(_filled, data)).most_common(1)[0][0],
+    )
     if header and (_filled(header) > 1 or column in header.cells):
         width = max(_filled(header), len(header.cells) - 1)
     if header and start > 1 and width == 1 and column is None:

@@ -22,17 +22,9 @@ def _finite_bracket(
         (-1, "down", np.ceil, np.floor),
         (1, "up", np.floor, np.ceil),
     ):
-        periods = less(snap(incomes / step))
+        states, periods = more(snap(surpluses / step)), less(snap(incomes / step))
         value, _, method = finite(
-            table,
-            intensity,
-            step,
-            more(snap(surpluses / step)),
-            periods,
-            None,
-            "auto",
-            0.0,
-            rounding,
+            table, intensity, step, states, periods, None, "auto", 0.0, rounding
         )
         slack = 8 * EPS * periods + law_error(table, value, intensity * incomes)
         ends.append(value + sign * (slack + spectral.NOISE * (method == "spectral")))

@@ -20,9 +20,9 @@ _ADVICE = 'use method="auto" with no resolution'
 _RECURSION_WORK = 2e7
 
 
-def _period(table: Table, intensity: float, step: float, size: int, rounding: str) -> tuple[
-    Array, Array
-]:  # fmt: skip
+def _period(
+    table: Table, intensity: float, step: float, size: int, rounding: str
+) -> tuple[Array, Array]:
     """The pmfs of one claim and of the claims in the time that a step of premium takes."""
     claim = trimmed(on_lattice(table, step, size, rounding))
     rate = intensity * step
@@ -139,10 +139,11 @@ def ruin(
     table, value = model.law.table, np.ones(len(horizons))
     ceiling = None if barrier is None else barrier / step
     if len(near := np.flatnonzero(horizons < math.inf)):
+        states, periods = surpluses[near] / step, model.premium * horizons[near] / step
+        negligible = 1e-3 * min(tolerance.atol, 1e-10)
         value[near], noise, method = finite(
-            table, model.intensity, step, surpluses[near] / step,
-            model.premium * horizons[near] / step, ceiling, method, 1e-3 * min(tolerance.atol, 1e-10),
-        )  # fmt: skip
+            table, model.intensity, step, states, periods, ceiling, method, negligible
+        )
         if not tolerance.met(value[near], noise / 10).all():
             recursions.warn_unstable(noise.max())
     if len(far := np.flatnonzero(horizons == math.inf)) and (model.loading > 0 or barrier):

@@ -98,10 +98,12 @@ class _Series:
             solution = ruin.solve(level)
             sums = self._sums(
                 np.concatenate(
-                    [self.weights[:0:-1, :, None] * solution.phi[0],
-                     self.weights[0, :, None] * solution.phi]
+                    [
+                        self.weights[:0:-1, :, None] * solution.phi[0],
+                        self.weights[0, :, None] * solution.phi,
+                    ]
                 )
-            )  # fmt: skip
+            )
             # The modulus is the change's envelope, which cannot vanish by an accident of phase.
             self.parts[0] = 3 * np.abs(sums[1])
             self.parts[1] = np.abs(sums[0].real) * self.ripple / 2
@@ -184,13 +186,12 @@ def invert(
     most_terms: int = MOST_TERMS,
 ) -> Answer:
     """psi(u, t), or its derivative in income, for pairs of u and income = premium * t > 0."""
-    job = _Job(table, intensity, surpluses, incomes, barrier, tolerance, density, most_terms)
     value, error = np.empty(len(incomes)), np.empty(len(incomes))
     pending = np.arange(len(incomes))
     while len(pending):
         near = incomes[pending] >= incomes[pending].max() / _GROUP
         group, pending = pending[near], pending[~near]
-        value[group], error[group] = by_scale(
-            surpluses[group], lambda points, group=group: job.solve(group[points]), tolerance
-        )
+        u, income = surpluses[group], incomes[group]
+        job = _Job(table, intensity, u, income, barrier, tolerance, density, most_terms)
+        value[group], error[group] = by_scale(job.surpluses, job.solve, tolerance)
     return value, error

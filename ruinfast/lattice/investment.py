@@ -32,9 +32,12 @@ _NORMS = 1 / (2 * np.arange(_ORDER) + 1.0)
 _SIGNS = (-1.0) ** np.arange(_ORDER)
 _PLACES = (_NODES + 1) / 2
 #: [node, q, r]: P_r on the part of the panel before the node, as a series in q, run backwards.
-_PARTS = np.array([
-    (_TESTS @ legendre.legvander(place * (1 - _NODES) - 1, _ORDER - 1)) * place for place in _PLACES
-])  # fmt: skip
+_PARTS = np.array(
+    [
+        (_TESTS @ legendre.legvander(place * (1 - _NODES) - 1, _ORDER - 1)) * place
+        for place in _PLACES
+    ]
+)
 _MOST_PANELS = 3000
 _TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7)
 
@@ -135,9 +138,10 @@ class _March:
         cuts[:, :-1] = (left - self.edges[oldest : count + 1]) + offsets[:, None]
         series = table.project(cuts[:, 1:].ravel(), cuts[:, :-1].ravel(), _ORDER)
         series = series.reshape(len(offsets), -1, _ORDER)
-        history = series[:, :-1].reshape(len(offsets), -1) @ (
-            self.masses[oldest:count] * (_SIGNS * _NORMS)
-        ).ravel()  # fmt: skip
+        history = (
+            series[:, :-1].reshape(len(offsets), -1)
+            @ (self.masses[oldest:count] * (_SIGNS * _NORMS)).ravel()
+        )
         own = width * np.einsum("nq,nqr->nr", series[:, -1], _PARTS)
         ends = np.array([left - origin, left - origin + width])
         forcing = self.first * table.project(ends[:1], ends[1:], _ORDER)[0] * _NORMS

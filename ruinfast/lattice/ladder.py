@@ -25,13 +25,15 @@ _MARGIN = 2  # coarse cells past the highest surplus, for interpolation
 _CHUNK = 2**19
 
 
-def _tail_panels(table: Table, start: float, least: float, most: float, sector: float) -> tuple[
-    Array, Array
-]:  # fmt: skip
+def _tail_panels(
+    table: Table, start: float, least: float, most: float, sector: float
+) -> tuple[Array, Array]:
     """P(X > start + x) on panels fit for any rho with real part >= least and modulus <= most."""
     stop = max(min(table.end, start + 48 / max(least, 1e-300)), start)
-    inside = [marks[np.searchsorted(marks, start, "right") : np.searchsorted(marks, stop)]
-              for marks in (table.edges, table.atoms)]  # fmt: skip
+    inside = [
+        marks[np.searchsorted(marks, start, "right") : np.searchsorted(marks, stop)]
+        for marks in (table.edges, table.atoms)
+    ]
     reach = stop - start or 1 / most
     if stop == start and start < table.end:
         reach = 48 / least  # too short to show beside `start`

@@ -21,9 +21,10 @@ def _taylor(table: Table, start: float) -> list[float]:
     """The first terms of the tail's transform about zero. Those that do not exist are zero."""
     return [
         (-1) ** k * table.excess_moment(start, k + 1) / math.factorial(k + 1)
-        if table.has_moment(k + 1) else 0.0
+        if table.has_moment(k + 1)
+        else 0.0
         for k in range(3)
-    ]  # fmt: skip
+    ]
 
 
 def _taylor_transform(table: Table, start: float, rhos: Array) -> Array:

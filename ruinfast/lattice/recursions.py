@@ -88,8 +88,11 @@ def curves(
         return rows[low] + (surpluses % 1)[:, None] * (rows[high] - rows[low]), noise
     pmf, tail = trimmed(pmf), trimmed(tail)
     runs = len(surpluses) if method == "markov" else 1
-    check_work(runs * work(method, top, steps, len(pmf), barrier), f"method={method!r}",
-               'use method="auto" in a model, or "spectral"')  # fmt: skip
+    check_work(
+        runs * work(method, top, steps, len(pmf), barrier),
+        f"method={method!r}",
+        'use method="auto" in a model, or "spectral"',
+    )
     ceiling = _NO_BARRIER if barrier is None else barrier
     if method == "markov":
         rows = np.array([markov.markov(pmf, tail, start, steps, ceiling) for start in surpluses])

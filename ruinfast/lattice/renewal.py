@@ -21,9 +21,8 @@ def _decay(escape: float, tails: Array) -> float:
         return 0.0
 
     def excess(rate: float) -> float:
-        return math.log1p(math.expm1(rate) * abs(tails @ np.exp(rate * steps)) / escape) - math.log(
-            2
-        )
+        gain = math.expm1(rate) * abs(tails @ np.exp(rate * steps)) / escape
+        return math.log((1 + gain) / 2)
 
     if excess(most) <= 0:
         return most

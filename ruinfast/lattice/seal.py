@@ -56,10 +56,12 @@ def on_step(
     pmf, tail = pmf.T.copy(), tail.T.copy()
     capped = np.zeros_like(tail)
     np.cumsum(tail[:-1], axis=0, out=capped[1:])
-    value = np.array([
-        kernel.seal(pmf, tail, capped, intensity * step, surplus / step, income / step)
-        for surplus, income in zip(surpluses, incomes, strict=True)
-    ])  # fmt: skip
+    value = np.array(
+        [
+            kernel.seal(pmf, tail, capped, intensity * step, surplus / step, income / step)
+            for surplus, income in zip(surpluses, incomes, strict=True)
+        ]
+    )
     # Paths with one claim hold the sharpest corners, and need no rounding.
     ends, steps = surpluses + incomes, np.concatenate([[1.0], over, [0.0]])
     near = panels.project(edges[:1], np.zeros((0, 1)), edges, steps, surpluses, ends, 1)[:, 0]

@@ -97,8 +97,11 @@ def spectral(tail: Array, surpluses: Array, steps: int, barrier: int | None) -> 
     k = t - j. With a barrier, ruin after passing through it is taken off.
     """
     size, levels = steps + 1, surpluses if barrier is None else np.append(surpluses, barrier)
-    check_points(max(_PADDING * (levels.max() + size), 3 * len(levels) * size), 'method="spectral"',
-                 'use method="auto"')  # fmt: skip
+    check_points(
+        max(_PADDING * (levels.max() + size), 3 * len(levels) * size),
+        'method="spectral"',
+        'use method="auto"',
+    )
     count = len(levels)
     offsets = np.concatenate([levels, levels - 1, [-1]])
     orders = np.repeat([0, 1, 2], [count, count, 1])

@@ -32,8 +32,8 @@ def _saddle(count: Count, pmf: Array, big: float, target: int) -> float:
     """The tilt, per step, that minimises Chernoff's bound at the target."""
     places = np.arange(len(pmf), dtype=float)
     if len(pmf) > 512:  # bins' centres of mass are accurate enough to choose a tilt
-        starts = np.union1d(np.geomspace(1, len(pmf), 128), np.linspace(0, len(pmf), 384))
-        starts = np.unique(starts.astype(np.intp))[:-1]
+        marks = np.append(np.geomspace(1, len(pmf), 128), np.linspace(0, len(pmf), 384))
+        starts = np.unique(marks.astype(np.intp))[:-1]
         places, pmf = np.add.reduceat(places * pmf, starts), np.add.reduceat(pmf, starts)
         places = places / np.maximum(pmf, 1e-308)
     places, logs = places[pmf > 0], np.log(pmf[pmf > 0])
@@ -123,11 +123,10 @@ def _levels(count: Count, table: Table, x: Array, stop_loss: bool) -> Iterator[L
     known, known_noise = count.at_one * single.sf(x), np.zeros(len(x))
     reach = (1 + 2 / cells) * x[-1]
     if span and not stop_loss:
-        nodes = snap(x / span).astype(np.intp)
-        atomic = replace(table, atoms=table.atoms[table.atoms <= x[-1]],
-                         weights=table.weights[table.atoms <= x[-1]])  # fmt: skip
+        at, near = snap(x / span).astype(np.intp), table.atoms <= x[-1]
+        atomic = replace(table, atoms=table.atoms[near], weights=table.weights[near])
         value, noise = _atoms_only(count, atomic, span, int(reach / span) + 2)
-        known, known_noise = known + value[nodes], noise[nodes]
+        known, known_noise = known + value[at], noise[at]
     for level in range(max(int(math.log2(MOST_CELLS / cells)) + 1, 4)):
         step, size = x[-1] / (cells << level), (cells + 2) << level
         nodes, noise = _lattice(count, table, step, size, stop_loss)

@@ -52,9 +52,9 @@ def _descent(claim: Array, wait: Array) -> tuple[Array, float, float]:
     return kernel[: used[-1] + 1], float(cepstrum[0]), noise + 1e-13
 
 
-def _maximum(claims: Table, waits: Table, step: float, size: int, caps: tuple[float, float]) -> tuple[
-    Array, float, Array
-]:  # fmt: skip
+def _maximum(
+    claims: Table, waits: Table, step: float, size: int, caps: tuple[float, float]
+) -> tuple[Array, float, Array]:
     """P(M > k) for k < size, where M is the rounded walk's maximum; c(0); and the noise."""
     kernel, zeroth, noise = _descent(
         _capped_pmf(claims, step, caps[0]), _capped_pmf(waits, step, caps[1])

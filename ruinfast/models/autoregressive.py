@@ -125,7 +125,7 @@ class Autoregressive(Model):
         )
 
     def dual(self) -> "Autoregressive":
-        """The model whose steps are tilted by exp(-R * step). Without interest, its ruin is certain."""
+        """The model with steps tilted by exp(-R * step). Without interest, it is surely ruined."""
         root, step = self.adjustment_coefficient(), self._process.step
         claims, premium = (
             step.claims.tilted(root * step.outgo),

@@ -28,9 +28,9 @@ _DEFAULT_RESOLUTION = 20
 _LEAST_PREMIUM = 1e-9  # as a share of expected claims, in the search for a loading
 
 
-def _surplus_and_time(u: ArrayLike, t: ArrayLike, infinite: bool = True) -> tuple[
-    tuple[int, ...], list[Array]
-]:  # fmt: skip
+def _surplus_and_time(
+    u: ArrayLike, t: ArrayLike, infinite: bool = True
+) -> tuple[tuple[int, ...], list[Array]]:
     return flatten(u=reals("u", u, least=0), t=reals("t", t, least=0, infinite=infinite))
 
 

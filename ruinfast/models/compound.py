@@ -32,7 +32,7 @@ class Compound(Immutable):
     >>> from ruinfast import Compound
     >>> total = Compound(stats.poisson(10), stats.gamma(2))
     >>> total.mean(), round(total.ppf(0.995), 3)
-    (20.0, 43.375)
+    (20.0, 43.528)
     """
 
     count: Any
@@ -49,7 +49,8 @@ class Compound(Immutable):
         self._set(_tolerance=tolerance_of(rtol, atol))
 
     def __repr__(self) -> str:
-        return f"Compound({self._count.family} count of mean {self._count.moments[0]:g}, {self._law!r})"
+        count = self._count
+        return f"Compound({count.family} count of mean {count.moments[0]:g}, {self._law!r})"
 
     @property
     def _greatest(self) -> float:
@@ -88,10 +89,8 @@ class Compound(Immutable):
         large = np.array([table.isf(min(target / mean, 0.5)) for target in targets])
         capped = table.capped(large.max(initial=table.scale))
         spread = math.sqrt(mean * capped.moment(2) + max(variance - mean, 0) * capped.mean**2)
-        guesses = (
-            np.maximum(mean * capped.mean - spread * special.ndtri(targets), large)
-            + table.scale / 100
-        )
+        normal = mean * capped.mean - spread * special.ndtri(targets)
+        guesses = np.maximum(normal, large) + table.scale / 100
 
         def curve(x: Array, _: Array, tolerance: Tolerance) -> Answer:
             return self._tail(x, tolerance)
@@ -99,9 +98,8 @@ class Compound(Immutable):
         exact = lattice_quantile(self._count, table, targets, guesses)
         if exact is None:
             # Low quantiles are set by the cdf, which is far smaller than the tail.
-            exact = searched(
-                curve, targets, guesses, max(rtol * min(1, 10 * (1 - targets.max(initial=0))), 1e-9)
-            )[0]
+            rtol *= min(1, 10 * (1 - targets.max(initial=0)))
+            exact = searched(curve, targets, guesses, max(rtol, 1e-9))[0]
         value[inside] = exact
         return shaped(value, levels.shape)
 

@@ -123,7 +123,7 @@ class RiskyInvestment(Model):
 
     @property
     def tail_exponent(self) -> float:
-        """beta = 2 * drift / volatility**2 - 1. Ruin falls as u**-beta, and is certain if beta <= 0."""
+        """beta = 2 drift / volatility**2 - 1. Ruin falls as u**-beta; beta <= 0 makes it sure."""
         return self._solver.equation.beta
 
     @property
@@ -163,10 +163,8 @@ class RiskyInvestment(Model):
         Survival solves (volatility u)**2 phi''/2 + (drift u + premium) phi' - rate phi
         + rate E[phi(u - X)] = 0, with phi = 0 below zero and 1 at infinity.
         """
-        surpluses, tolerance = (
-            reals("u", u, least=0),
-            tolerance_of(rtol, max(real("atol", atol, least=0), 1e-270)),
-        )
+        surpluses = reals("u", u, least=0)
+        tolerance = tolerance_of(rtol, max(real("atol", atol, least=0), 1e-270))
         return probability_estimate(
             *self._ruin(surpluses.ravel(), tolerance), surpluses.shape, tolerance
         )

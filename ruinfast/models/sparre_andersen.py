@@ -63,10 +63,8 @@ class SparreAndersen(Model):
         loading: float | None = None,
         premium: float | None = None,
     ) -> None:
-        law, gaps = (
-            as_positive_law(claims),
-            as_positive_law(law_or_constant(waits, "waits"), "waits"),
-        )
+        law = as_positive_law(claims)
+        gaps = as_positive_law(law_or_constant(waits, "waits"), "waits")
         if law.mean() == gaps.mean() == math.inf:
             raise ValueError("claims and waits cannot both have an infinite mean")
         loading, premium = pricing(loading, premium, law.mean() / gaps.mean())
@@ -76,7 +74,8 @@ class SparreAndersen(Model):
         self._set(_step=StepLoss(law, gaps, 1.0, premium))
 
     def __repr__(self) -> str:
-        return f"SparreAndersen({self._step.claims!r}, {self._step.premium!r}, premium={self.premium:g})"
+        step = self._step
+        return f"SparreAndersen({step.claims!r}, {step.premium!r}, premium={self.premium:g})"
 
     @cached_property
     def _incomes(self) -> Law:
@@ -108,9 +107,8 @@ class SparreAndersen(Model):
         def curve(x: Array, _: Array, tolerance: Tolerance) -> Answer:
             return self._ruin(x, tolerance)[:2]
 
-        guesses = (
-            -np.log(targets.ravel()) * self._step.claims.mean() * (1 + 1 / max(self.loading, 1e-3))
-        )
+        length = self._step.claims.mean() * (1 + 1 / max(self.loading, 1e-3))
+        guesses = -np.log(targets.ravel()) * length
         value, error = searched(curve, targets.ravel(), guesses, rtol)
         return Estimate(shaped(value, targets.shape), shaped(error, targets.shape), "search")
 

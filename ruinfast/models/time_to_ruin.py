@@ -43,17 +43,13 @@ class TimeToRuin(Immutable):
         if not value[0] > max(1e-280, error[0]):
             raise NotApplicableError(f"ruin from u={u:g} is too rare for its time to be computed")
         warn_missed(value, error, Tolerance(_CDF.rtol, 0.0))
-        self._set(
-            _model=model,
-            u=u,
-            horizon=horizon,
-            barrier=barrier,
-            probability=min(float(value[0]), 1.0),
-        )
+        self._set(_model=model, u=u, horizon=horizon, barrier=barrier)
+        self._set(probability=min(float(value[0]), 1.0))
 
     def __repr__(self) -> str:
         extra = "" if self.barrier is None else f", barrier={self.barrier:g}"
-        return f"TimeToRuin(u={self.u:g}, horizon={self.horizon:g}{extra}, probability={self.probability:.6g})"
+        given = f"u={self.u:g}, horizon={self.horizon:g}{extra}"
+        return f"TimeToRuin({given}, probability={self.probability:.6g})"
 
     def _times(self, t: ArrayLike) -> Array:
         times = reals("t", t, infinite=True)
@@ -83,10 +79,9 @@ class TimeToRuin(Immutable):
         rtol = 1e-5 if table.feature and self.barrier is None else 1e-2
         unit = self.probability / model.premium
         tolerance = Tolerance(rtol, 1e-2 * rtol / self.horizon)
-        value, error = density(
-            table, model.intensity, np.full(len(flat), self.u), model.premium * np.maximum(flat, 0),
-            self.barrier, Tolerance(rtol, tolerance.atol * unit),
-        )  # fmt: skip
+        surpluses, incomes = np.full(len(flat), self.u), model.premium * np.maximum(flat, 0)
+        scaled = Tolerance(rtol, tolerance.atol * unit)
+        value, error = density(table, model.intensity, surpluses, incomes, self.barrier, scaled)
         warn_missed(value / unit, error / unit, tolerance)
         return shaped(np.maximum(value / unit, 0) * (flat >= 0), times.shape)
 
@@ -96,8 +91,8 @@ class TimeToRuin(Immutable):
         reached = self.cdf(self.horizon)
         if np.any(shares > reached * (1 + 1e-9)) or np.any(shares == 1):
             raise ValueError(
-                f"the quantile at q={shares.max():g} is past the horizon, {self.horizon:g}, by which "
-                f"the cdf is {reached:.6g}; ask time_to_ruin for a longer one"
+                f"the quantile at q={shares.max():g} is past the horizon, {self.horizon:g}, by "
+                f"which the cdf is {reached:.6g}; ask time_to_ruin for a longer one"
             )
         times, some = np.zeros(shares.size), np.flatnonzero(shares)
         targets = shares.ravel()[some]
@@ -112,14 +107,9 @@ class TimeToRuin(Immutable):
 
     @cached_property
     def _moments(self) -> Array:
-        model = self._model
+        model, tolerance = self._model, Tolerance(1e-6, 0)
         value, error = moments(
-            model.law.table,
-            model.intensity,
-            model.loading,
-            self.u,
-            self.barrier,
-            Tolerance(1e-6, 0),
+            model.law.table, model.intensity, model.loading, self.u, self.barrier, tolerance
         )
         finite = np.isfinite(value)
         warn_missed(value[finite], error[finite], Tolerance(1e-5, 0))

@@ -50,7 +50,7 @@ class Planner:
             for count, discount in zip(periods.tolist(), self.discounts.tolist(), strict=True)
             if count and (gain := self.cumulant(tilt * discount)) > 0 and count < math.inf
         ]
-        return sum(gains) - tilt * spare
+        return math.fsum(gains) - tilt * spare
 
     def _spares(self, u: Array) -> Array:
         process, margin = self.process, self.process.margin

@@ -32,7 +32,7 @@ class HeldRule:
         if np.isnan(rates).any():
             at = int(np.isnan(rates).argmax())
             raise ValueError(f"premium returned NaN at t={time[at]:g}, surplus={surplus[at]:g}")
-        return np.clip(np.broadcast_to(rates, time.shape), 0, self.most)
+        return np.asarray(np.clip(np.broadcast_to(rates, time.shape), 0, self.most))
 
 
 @dataclass(frozen=True)
