@@ -108,7 +108,7 @@ def exponential(u, t, loading):
         turn = u * root * math.sin(x)
         return size * (math.cos(turn) - math.cos(turn + 2 * x)) / (1 + rho - 2 * root * math.cos(x))
 
-    rest = integrate.quad(integrand, 0, math.pi, epsabs=1e-14, epsrel=1e-13, limit=500)[0]
+    rest = integrate.quad(integrand, 0, math.pi, epsabs=1e-14, epsrel=1e-13, points=[0.03])[0]
     return rho * math.exp(-(1 - rho) * u) - rho / math.pi * rest
 
 

@@ -156,9 +156,9 @@ def as_count(source: Any) -> Count:
         )
     shapes, loc, _ = parameters(source, "count")
     reals("count's parameters", shapes)
-    if loc < 0 or loc % 1:
+    shift, last = int(loc) + (family == "geom"), shapes[-1]
+    if shift < 0 or loc % 1:
         raise ValueError(f"count's loc must be a whole number, zero or more; got {loc:g}")
-    shift, last = int(loc), shapes[-1]
     if family == "poisson":
         return Count(family, size=last, shift=shift)
     if family == "logser":
@@ -166,7 +166,7 @@ def as_count(source: Any) -> Count:
     size = shapes[0] if len(shapes) == 2 else 1
     if family in ("binom", "bernoulli"):
         return Count("binom", size=size, chance=last, shift=shift)
-    return Count("nbinom", a=1 - last, size=size, chance=last, shift=shift + (family == "geom"))
+    return Count("nbinom", a=1 - last, size=size, chance=last, shift=shift)
 
 
 class ZeroModified(Immutable):

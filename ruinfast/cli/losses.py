@@ -101,13 +101,8 @@ def _find_header(rows: list[Row], column: str | None) -> int:
     )
     # A title may hold a number, such as a year, but then a header must follow it.
     for at in range(min(len(rows) - 1, 8), start, -1):
-        names = [cell for cell in rows[at].cells if cell]
-        before = rows[start:at]
-        if (
-            len(names) > 1
-            and all(len([cell for cell in row.cells if cell]) < len(names) for row in before)
-            and not any(character.isdigit() for name in names for character in name)
-        ):
+        *title, names, data = (sum(map(bool, row.cells)) for row in rows[start : at + 2])
+        if max(title) < min(names, data) and not re.search(r"\d", "".join(rows[at].cells)):
             return at + 1
     # Above the first number, what has a date or a mark for "missing" is a row of data.
     while start and _is_data(rows[start - 1], places, rows[start]):
@@ -256,7 +251,8 @@ def read_losses(
 ) -> Array:
     """The losses in a file, or on standard input for ``-``. Errors name the file."""
     try:
-        return parse_losses(decode(read_bytes(path), encoding), column, delimiter, decimal, skip)
+        text = decode(read_bytes(path), encoding, column)
+        return parse_losses(text, column, delimiter, decimal, skip)
     except ValueError as error:
         joint = ", " if str(error).startswith("line ") else " "
         raise ValueError(f"{path}{joint}{error}") from None

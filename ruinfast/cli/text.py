@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, *range(1253, 1259), 932, 936, 949, 950)]
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -35,7 +36,14 @@ def read_bytes(path: str) -> bytes:
     return bytes(data)
 
 
-def _guess(data: bytes) -> str:
+def _code_page(data: bytes, column: str | None) -> str:
+    """Windows code pages agree on digits and separators, so only a name can tell them apart."""
+    wanted = unicodedata.normalize("NFC", column or "").strip().casefold()
+    pages = (name for name in _PAGES if wanted in data[: 2**16].decode(name, "replace").casefold())
+    return next(pages, _PAGES[0])
+
+
+def _guess(data: bytes, column: str | None) -> str:
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
@@ -45,18 +53,17 @@ def _guess(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        # Windows code pages agree on digits and separators, so only names depend on this.
-        return "cp1252"
+        return _code_page(data, column)
     return "utf-8"
 
 
-def decode(data: bytes, encoding: str | None = None) -> str:
+def decode(data: bytes, encoding: str | None = None, column: str | None = None) -> str:
     """The text, with lines ending in a bare newline and lookalike characters made plain."""
     if data.startswith(_WORKBOOKS):
         raise ValueError("is a workbook or an archive; save the sheet as CSV and pass that")
-    name = encoding or _guess(data)
+    name = encoding or _guess(data, column)
     try:
-        text = data.decode(name, "replace" if not encoding and name == "cp1252" else "strict")
+        text = data.decode(name, "replace" if not encoding and name in _PAGES else "strict")
     except LookupError:
         raise ValueError(f"cannot be decoded: --encoding {name!r} is unknown") from None
     except ValueError as error:

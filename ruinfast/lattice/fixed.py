@@ -77,8 +77,10 @@ def finite(
     if method == "auto":
         cost = recursions.work("markov", starts[-1], steps, size, barrier)
         method = "de-vylder-goovaerts" if cost < _RECURSION_WORK * len(starts) else "spectral"
-    if method != "spectral":
-        least = recursions.work(method, starts[-1], steps, min(size, 32), barrier)
+    if method != "spectral" and size > 5000:
+        # One claim's reach is the least that the band can be, and is known before allocating.
+        reach = table.isf(min(negligible / (intensity * step * steps), 0.5)) / step
+        least = recursions.work(method, starts[-1], steps, min(size, reach), barrier)
         check_work(least, f"method={method!r}", _ADVICE)
     claim, pmf = _period(table, intensity, step, size, rounding)
     tail = recursions.with_tail(pmf)

@@ -1,7 +1,6 @@
 """Finite-time ruin by inverting the Laplace transform in time, at a cost that time leaves alone.
 
-The transform is sampled at equal steps on a vertical line, which gives a Fourier series, and a
-smooth window ends the series. Time is counted in premium income.
+Time is counted in premium income.
 """
 
 import math
@@ -12,57 +11,27 @@ import numpy as np
 
 from .._types import Array
 from ..claims import Table
+from .fourier import Contour, groups, least_terms
 from .ladder import Ruin, lundberg_roots
 from .refine import Answer, Level, Tolerance, by_scale, keep_better, refine, roughness
 from .ripple import ripple
 
-_GROUP = 3.2  # horizons within this factor share their samples
 _BUDGET = 2**23  # samples times cells
 MOST_TERMS = 4096
-
-
-def _window(terms: int, lag: float) -> Array:
-    """Weights that fall from 1 to 0 over the terms.
-
-    `lag` is the phase by which each term turns over the shortest horizon, and so tells how
-    sharply the window must shut out the corner that psi has at time zero.
-    """
-    width = min(terms, max(80 / lag, terms / 2))
-    places = (2 * (np.arange(terms) + 0.5 - terms) + width) / width
-    bump = np.exp(min(width * lag / 2, 40) * (np.sqrt(np.maximum(1 - places**2, 0)) - 1))
-    remaining = np.cumsum(bump[::-1])[::-1]
-    weights: Array = remaining / remaining[0]
-    return weights
-
-
-@dataclass(frozen=True)
-class _Contour:
-    """Samples at (damping + 2 pi i k) / period, for k < terms."""
-
-    period: float
-    damping: float
-    terms: int
-
-    def discounts(self) -> Array:
-        return (self.damping + 2j * np.pi * np.arange(self.terms)) / self.period
 
 
 class _Series:
     """One contour's lattices, summed for some pairs of surplus and horizon."""
 
-    def __init__(self, job: "_Job", contour: _Contour, points: Array) -> None:
+    def __init__(self, job: "_Job", contour: Contour, points: Array) -> None:
         self.job, self.contour = job, contour
         self.places, self.row = np.unique(job.surpluses[points], return_inverse=True)
         self.times, self.column = np.unique(job.incomes[points], return_inverse=True)
-        self.discounts = contour.discounts()
-        lag, fewer = 2 * np.pi * self.times[0] / contour.period, int(0.75 * contour.terms)
-        full = _window(contour.terms, lag)
-        change = full.copy()
-        change[:fewer] -= _window(fewer, lag)
+        self.discounts = contour.samples()
+        full, change = contour.weights(self.times[0])
         # Rows give the value, its change from a shorter window, and the density.
-        base = (2 / contour.period) / (1 if job.density else self.discounts)
-        self.weights = np.array([full * base, change * base, full * (2 / contour.period) + 0j])
-        self.weights[:, 0] /= 2
+        base = 1 if job.density else 1 / self.discounts
+        self.weights = np.array([full * base, change * base, full], complex)
         self.gain = np.exp(self.discounts[0].real * self.times) * np.abs(self.weights[0]).sum()
         self.aliasing = math.exp(-contour.damping) * (job.intensity if job.density else 1)
         self.ripple = self.hidden(contour.terms)
@@ -125,13 +94,12 @@ class _Job:
     density: bool
     most_terms: int
 
-    def _first_contour(self, incomes: Array) -> _Contour:
+    def _first_contour(self, incomes: Array) -> Contour:
         rtol = max(self.tolerance.rtol, 1e-12)
         unit = self.intensity if self.density else 1
         damping = math.log(8 / min(max(self.tolerance.atol / unit, 1e-4 * rtol), 1e-3))
         period = (3 if rtol > 3e-8 else 4.5) * incomes.max()
-        turns = 3.4 * math.log(1 / min(rtol, 1e-2)) + 44
-        return _Contour(period, damping, math.ceil(turns * period / (2 * np.pi * incomes.min())))
+        return Contour(period, damping, least_terms(rtol, period, incomes.min()))
 
     def solve(self, points: Array) -> Answer:
         """Invert for points of like horizon, mending whichever error is too large."""
@@ -170,7 +138,7 @@ class _Job:
             contour = mended
         return value, error
 
-    def _least_period(self, contour: _Contour, points: Array) -> float:
+    def _least_period(self, contour: Contour, points: Array) -> float:
         """Keeps exp(discount * time) well within range."""
         return float(self.incomes[points].max() * contour.damping / 300)
 
@@ -187,10 +155,7 @@ def invert(
 ) -> Answer:
     """psi(u, t), or its derivative in income, for pairs of u and income = premium * t > 0."""
     value, error = np.empty(len(incomes)), np.empty(len(incomes))
-    pending = np.arange(len(incomes))
-    while len(pending):
-        near = incomes[pending] >= incomes[pending].max() / _GROUP
-        group, pending = pending[near], pending[~near]
+    for group in groups(incomes):
         u, income = surpluses[group], incomes[group]
         job = _Job(table, intensity, u, income, barrier, tolerance, density, most_terms)
         value[group], error[group] = by_scale(job.surpluses, job.solve, tolerance)

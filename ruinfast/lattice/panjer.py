@@ -42,6 +42,7 @@ def _unshifted(count: Count, severity: Array, size: int) -> Array:
         source = np.zeros(size)
         source[: len(severity)] = np.arange(len(severity)) * severity
         slope = inner.solve_recurrence(source, severity, count.a * scale)
+        slope[0] = -math.log1p(-count.a * severity[0])
         return slope / np.maximum(np.arange(size), 1) / -math.log1p(-count.a)
     start = float(count.log_base(some))
     if count.family == "poisson":
@@ -65,9 +66,8 @@ def total_pmf(count: Count, severity: Array, size: int) -> Array:
     check_work(size * (len(severity) + 50), "panjer", "use Compound, which takes FFTs")
     pmf = _unshifted(count, severity, size)
     if count.shift:
-        check_work(
-            math.log2(count.shift + 1) * size * min(size, len(severity) * count.shift), "loc"
-        )
+        band = min(size, len(severity) * count.shift)
+        check_work(math.log2(count.shift + 1) * size * band, "the count's loc")
         pmf = inner.convolve(trimmed(_power(severity, count.shift, size)), pmf, size)
     pmf *= count.factor
     pmf[0] = count.at_zero + count.some(1 - severity[0])
@@ -81,7 +81,8 @@ def panjer(count: Any, severity: ArrayLike, size: int) -> Array:
     ----------
     count : distribution
         A frozen ``poisson``, ``nbinom``, ``binom``, ``geom`` or ``logser`` of `scipy.stats`,
-        with SciPy's meaning and any whole ``loc >= 0``, or a `ZeroModified` one.
+        with SciPy's meaning and any whole ``loc >= 0`` (or -1, for ``geom``); or a
+        `ZeroModified` one.
     severity : array_like
         P(X = j) for j = 0, 1, .... Mass that it lacks is taken to lie beyond its end.
     size : int

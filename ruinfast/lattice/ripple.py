@@ -46,6 +46,21 @@ def _peaks(table: Table) -> tuple[Array, Array]:
     return frequencies, np.maximum(gaps, 0)
 
 
+def _hidden(table: Table, resolved: float) -> tuple[Array, Array]:
+    """The peaks that lie above the `resolved` frequency, or have harmonics that do."""
+    if table not in _KNOWN:
+        _KNOWN[table] = _peaks(table)
+    frequencies, gaps = _KNOWN[table]
+    sharp = (gaps <= 1 - table.above[0] + 1e-12) & (table.above[0] > 0)
+    hidden = (frequencies > resolved) | sharp
+    return frequencies[hidden], gaps[hidden]
+
+
+def least_gap(table: Table, resolved: float) -> float:
+    """The least of 1 - E[cos(frequency * X)] at its peaks above the `resolved` frequency."""
+    return float(_hidden(table, resolved)[1].min(initial=0.9 * table.sf(np.zeros(1))[0]))
+
+
 def ripple(table: Table, claims: Array, resolved: float, density: bool) -> Array:
     """The ripple in psi above the `resolved` frequency, over the density of the time to ruin.
 
@@ -54,12 +69,7 @@ def ripple(table: Table, claims: Array, resolved: float, density: bool) -> Array
     """
     if table.feature == math.inf:
         return np.zeros(len(claims))
-    if table not in _KNOWN:
-        _KNOWN[table] = _peaks(table)
-    frequencies, gaps = _KNOWN[table]
-    # Sharp peaks have harmonics, all the way up.
-    hidden = (frequencies > resolved) | (gaps <= 1 - table.above[0] + 1e-12) & (table.above[0] > 0)
-    gaps, lowest = gaps[hidden], frequencies[hidden]
+    lowest, gaps = _hidden(table, resolved)
     frequencies = np.maximum(lowest, resolved)
     sizes = np.minimum(1, 7 / (lowest * table.scale)) * (1 if density else 4 / frequencies)
     total: Array = (sizes * np.exp(-np.outer(claims, gaps))).max(axis=1, initial=0)

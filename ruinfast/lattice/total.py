@@ -17,6 +17,7 @@ from .refine import (
     Tolerance,
     by_scale,
     first_cells,
+    keep_better,
     law_error,
     refine,
     roughness,
@@ -24,6 +25,7 @@ from .refine import (
     trust,
 )
 from .spectral import one_minus_circle
+from .total_transform import applies, by_transform, saddle
 
 MOST_CELLS = 2**22
 
@@ -36,17 +38,7 @@ def _saddle(count: Count, pmf: Array, big: float, target: int) -> float:
         starts = np.unique(marks.astype(np.intp))[:-1]
         places, pmf = np.add.reduceat(places * pmf, starts), np.add.reduceat(pmf, starts)
         places = places / np.maximum(pmf, 1e-308)
-    places, logs = places[pmf > 0], np.log(pmf[pmf > 0])
-    tilts = np.append(0.0, np.geomspace(1 / target, 40, 16))
-    while True:
-        with np.errstate(over="ignore", invalid="ignore"):
-            gaps = 1 - np.exp(np.outer(tilts, places) + logs).sum(axis=1)
-            gaps[tilts == 0] = big
-            best = int(np.argmin(count.log_some(gaps) - tilts * target))
-        low, high = tilts[max(best - 1, 0)], tilts[min(best + 1, len(tilts) - 1)]
-        if (high - low) * target < 2:
-            return float(tilts[best])
-        tilts = np.linspace(low, high, 9)
+    return saddle(count, places, pmf, big, target, 40.0)
 
 
 def _slope(count: Count, gap: float) -> float:
@@ -149,18 +141,24 @@ def total_tail(
 ) -> Answer:
     """P(S > x), or E[max(S - x, 0)], for finite x >= 0; and the error."""
 
+    value, error = np.zeros(len(x)), np.full(len(x), math.inf)
+    if applies(count, table):
+        some = np.flatnonzero(x > 1e-100 * table.scale)
+        value[some], error[some] = by_transform(count, table, x[some], tolerance, stop_loss)
+    rest = np.flatnonzero(~tolerance.met(value, error))
+
     def solve(points: Array) -> Answer:
-        places, where = np.unique(x[points], return_inverse=True)
+        places, where = np.unique(x[rest[points]], return_inverse=True)
         if places[-1] < 1e-200 * table.scale:
             at_zero = count.any_of(float(table.sf(np.zeros(1))[0]))
             value = np.full(len(points), count.moments[0] * table.mean if stop_loss else at_zero)
             return value, 4 * EPS * value
         if table.is_lattice and table.span and places[-1] < table.span * MOST_CELLS:
-            return _exact(count, table, table.span, x[points], stop_loss)
+            return _exact(count, table, table.span, places[where], stop_loss)
         value, error = refine(_levels(count, table, places, stop_loss), tolerance, places)
         return value[where], error[where]
 
-    value, error = by_scale(x, solve, tolerance)
+    keep_better(value, error, rest, by_scale(x[rest], solve, tolerance))
     rare = 1 - np.log(np.clip(value, 1e-300, 1))
     return value, error + law_error(table, value, rare * (1 + math.sqrt(count.moments[0])))
 
@@ -169,7 +167,7 @@ def lattice_cdf(count: Count, table: Table, x: Array) -> Array | None:
     """P(S <= x) by Panjer's recursion, if the claims are on a lattice where that is quick."""
     if not (table.is_lattice and table.span and x.size):
         return None
-    positions = snap(np.clip(x, -table.span, 1e300 * min(table.span, 1)) / table.span)
+    positions = snap(np.clip(x, -table.span, 1e9 * table.span) / table.span)
     size = max(positions.max(), 0) + 1
     if size * min(size, size if count.family == "binom" else table.end / table.span + 100) > 1e8:
         return None

@@ -1,0 +1,37 @@
+import os
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import ruinfast as rf
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile(
+    "quick",
+    max_examples=int(os.environ.get("RUINFAST_EXAMPLES", 25)),
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(params=sorted({"portable", rf.vector_path()}))
+def each_path(request):
+    """Runs a test on every vector path that this machine has."""
+    before = rf.vector_path()
+    rf.set_vector_path(request.param)
+    assert rf.vector_path() == request.param
+    yield
+    rf.set_vector_path(before)
+
+
+@pytest.fixture(scope="session")
+def danish():
+    """The Danish fire losses of 1980-1990, collected by Copenhagen Reinsurance."""
+    path = os.environ.get("RUINFAST_DANISH_LOSSES", "")
+    if not os.path.isfile(path):
+        pytest.skip("the Danish losses are not ours to ship; set RUINFAST_DANISH_LOSSES to the CSV")
+    return np.loadtxt(path, delimiter=",", skiprows=1, usecols=1)

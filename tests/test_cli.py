@@ -1,0 +1,136 @@
+"""The command line, and the parser of ``--claims``."""
+
+import csv
+import io
+import json
+import math
+import sys
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import exact
+import ruinfast as rf
+from checks import python
+from ruinfast import _progress
+from ruinfast.cli import main
+from ruinfast.cli.claims import parse_claims
+
+MODEL = "--claims expon() --loading 0.1"
+
+
+@pytest.fixture
+def run(capsys):
+    def call(line, *more):
+        return main([*line.split(), *map(str, more)]), *capsys.readouterr()
+
+    return call
+
+
+def test_probability_in_each_format(run):
+    line = f"probability {MODEL} -u 0 10 -t 100 inf"
+    truth = [exact.exponential(0, 100, 0.1), 1 / 1.1, 0.26053065432, math.exp(-10 / 11) / 1.1]
+    rows = json.loads(run(line, "--format", "json")[1])
+    assert [(row["u"], row["t"]) for row in rows] == [(0, 100), (0, "inf"), (10, 100), (10, "inf")]
+    assert [row["value"] for row in rows] == pytest.approx(truth)
+    assert all(0 <= row["error"] < 1e-6 for row in rows)
+    rows = csv.DictReader(io.StringIO(run(line, "--format", "csv")[1]))
+    assert [float(row["value"]) for row in rows] == pytest.approx(truth)
+    status, table, messages = run(line)
+    assert (status, messages, table.split()[:4]) == (0, "", ["u", "t", "value", "error"])
+    assert [float(cell) for cell in table.split()[6::4]] == pytest.approx(truth)
+
+
+def test_capital(run):
+    (row,) = json.loads(run(f"capital {MODEL} --probability 0.005 --format json")[1])
+    assert row["value"] == row["u"] == pytest.approx(-11 * math.log(0.0055))
+
+
+def test_time(run, tmp_path):
+    out = run(f"time {MODEL} -u 5 --horizon 50 --format json --plot", tmp_path / "density.png")[1]
+    assert json.loads(out)[0]["mean"] == pytest.approx(6.1 / 0.11)
+    assert (tmp_path / "density.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_compare(run):
+    status, out, messages = run(f"compare {MODEL} -u 40 -t 20 --format json")
+    values = {row["method"]: row["value"] for row in json.loads(out) if row["seconds"] > 0}
+    assert values["markov"] == pytest.approx(values["de-vylder-goovaerts"])
+    assert status == 0 and "dickson-waters left out" in messages
+
+
+def test_a_file_of_losses(run, tmp_path):
+    (tmp_path / "fire.csv").write_text("Date;Loss\n2020-01-01;1,5\n2020-01-02;2,5\n")
+    out = run(
+        "probability --premium 8 --rate 2 -u 0 --format json --losses", tmp_path / "fire.csv"
+    )[1]
+    assert json.loads(out)[0]["value"] == pytest.approx(0.5)
+
+
+def test_a_warning_goes_to_standard_error(run):
+    status, out, messages = run(f"probability {MODEL} -u 20 -t 20 --method dickson-waters")
+    assert status == 0 and "warning" in messages and "warning" not in out
+
+
+def test_a_bar_at_a_terminal(run, monkeypatch):
+    clock = iter(range(1000))
+    monkeypatch.setattr(_progress.time, "monotonic", lambda: next(clock))
+    assert run(f"probability {MODEL} -u 1 -t 1 2")[2] == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "100%" in run(f"probability {MODEL} -u 1 -t 1 2")[2]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required"),
+        ("probability --loading 0.1 -u 1", "--claims"),
+        (f"probability {MODEL} -u x", "invalid float"),
+        (f"probability {MODEL} -u -1", "u must not be negative"),
+        (f"probability {MODEL} -u 1 -t nan", "NaN"),
+        (f"probability {MODEL} -u 1 -t 1e8 --method markov", "auto"),
+        (f"capital {MODEL} --probability 2", "less than 1"),
+        (f"time {MODEL} -u 1 --horizon 5 --plot missing/folder.png", "missing"),
+        ("probability --losses missing.csv --loading 0.1 -u 1", "missing.csv cannot be read"),
+        ("probability --claims gama(2) --loading 0.1 -u 1", "did you mean gamma"),
+        ("probability --claims gamma() --loading 0.1 -u 1", "a is missing"),
+        ("probability --claims gamma(-2) --loading 0.1 -u 1", "invalid parameters"),
+        ("probability --claims norm() --loading 0.1 -u 1", "must not be negative"),
+        ("probability --claims expon(print(1)) --loading 0.1 -u 1", "not a finite number"),
+    ],
+)
+def test_a_mistake_gets_one_line(run, line, message):
+    status, out, messages = run(line)
+    assert (status, out, messages.count("\n")) == (2, "", 1)
+    assert message in messages
+
+
+def test_as_a_module(tmp_path):
+    assert python("-m", "ruinfast", "--version").stdout.split()[:2] == ["ruinfast", rf.__version__]
+    line = "-m ruinfast probability --losses - --premium 4 -u 0 --format json"
+    assert json.loads(python(*line.split(), input="1\n3\n").stdout)[0]["value"] == pytest.approx(
+        0.5
+    )
+
+
+@pytest.mark.parametrize(
+    "text", ["gamma(2, scale=0.5)", " stats.gamma( a = 2e0 , scale=1/2, ) ", "Gamma(2,0,.5)"]
+)
+def test_spellings_of_a_law(text):
+    assert parse_claims(text).stats() == (1, 0.5)
+
+
+pieces = st.sampled_from([*"(),=./-e_ 0129", "1e999", "1e-320", "scale=", "loc=", "a=", "nan", "["])
+
+
+@settings(max_examples=400)
+@given(
+    st.sampled_from(["", "gamma", "expon", "poisson", "binom", "rv_histogram", "__class__"]),
+    st.lists(pieces | st.text(max_size=2), max_size=8).map("".join),
+)
+def test_fuzzed_laws_parse_or_say_why_not(name, inside):
+    try:
+        assert parse_claims(f"{name}({inside})").dist.name == name
+    except ValueError as error:
+        assert str(error).startswith("--claims")

@@ -1,0 +1,113 @@
+"""The package as a guest in a larger codebase."""
+
+import ast
+import os
+import pickle
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ruinfast as rf
+from checks import MODELS, python
+
+PACKAGE = Path(rf.__file__).parent
+LAYERS = [
+    ["_kernels"],
+    ["claims"],
+    ["bounds"],
+    ["lattice", "simulation"],
+    ["models"],
+    ["cli", "plot"],
+]
+
+
+def test_importing_changes_nothing():
+    script = """
+import os, signal, sys, warnings
+import numpy as np
+from scipy import fft, linalg, ndimage, optimize, special, stats
+
+def state():
+    return repr([
+        np.geterr(), np.get_printoptions(), np.random.get_state(), warnings.filters, os.environ,
+        signal.getsignal(signal.SIGINT), special.geterr(), sys.float_info.min / 4,
+    ])
+
+before = state()
+import ruinfast as rf
+rf.CramerLundberg(stats.expon(), loading=0.1).ruin_probability(1, 50, method="markov")
+assert state() == before
+assert not {"matplotlib", "pandas", "tqdm"} & set(sys.modules)
+"""
+    result = python("-c", script)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
+
+
+def test_imports_run_one_way():
+    rank = {name: place for place, names in enumerate(LAYERS) for name in names}
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
+                target = node.module.split(".")[0]
+                if target in rank and parts[0] not in ("__init__", "__main__"):
+                    assert rank[target] < rank[parts[0]], f"{path} imports {target}"
+
+
+def test_a_checkout_without_compiled_modules_explains_itself(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "ruinfast", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
+    script = "import sys; sys.path.insert(0, '.'); import ruinfast"
+    assert "shadows any installed copy" in python("-c", script, cwd=tmp_path).stderr
+
+
+def test_choosing_the_vector_path():
+    script = "import ruinfast; print(ruinfast.vector_path())"
+    forced = python("-c", script, env={**os.environ, "RUINFAST_VECTOR_PATH": "portable"})
+    assert forced.stdout.strip() == "portable"
+    with pytest.raises(ValueError, match="vector path"):
+        rf.set_vector_path("sse9")
+
+
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+def test_models_pickle_after_use(model):
+    before = model.simulate(2, 5, paths=1000, rng=0)
+    copy = pickle.loads(pickle.dumps(model))
+    assert copy.simulate(2, 5, paths=1000, rng=0) == before
+    assert repr(copy) == repr(model)
+
+
+def test_laws_and_results_pickle():
+    claims = rf.Mixture([rf.PhaseType([1], [[-1]]), [1, 2], stats.lomax(3)], [0.2, 0.3, 0.5])
+    total = rf.Compound(rf.ZeroModified(stats.poisson(3), 0.5), claims)
+    assert pickle.loads(pickle.dumps(total)).sf(4.5) == total.sf(4.5)
+    law = MODELS["classical"].time_to_ruin(1, 10)
+    assert pickle.loads(pickle.dumps(law)).cdf(5) == law.cdf(5)
+
+
+def test_threads_share_a_model():
+    def answers(run):
+        model = rf.CramerLundberg(stats.lognorm(0.8), loading=0.1)
+        return list(
+            run(lambda u: (model.ruin_probability(u, 9), model.simulate(u, 1, rng=u)), range(8))
+        )
+
+    with ThreadPoolExecutor(4) as pool:
+        assert answers(pool.map) == answers(map)
+
+
+def test_a_dask_cluster_gives_the_same_answers():
+    distributed = pytest.importorskip("distributed")
+    model = MODELS["classical"]
+    scenarios = [rf.CramerLundberg(stats.lomax(3), loading=x) for x in np.linspace(0.1, 0.4, 4)]
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as cluster,
+        cluster.get_client() as client,
+    ):
+        assert model.simulate(3, 20, rng=1, workers=client.map) == model.simulate(3, 20, rng=1)
+        futures = client.map(rf.CramerLundberg.ruin_probability, scenarios, u=5, t=10)
+        assert client.gather(futures) == [each.ruin_probability(5, 10) for each in scenarios]
