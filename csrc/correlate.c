@@ -15,7 +15,15 @@
 #include <arm_neon.h>
 #endif
 
+/* Left alone, GCC carries loaded vectors from round to round, and so spills registers. */
+#if defined(__GNUC__)
+#define OPAQUE(p) __asm__("" : "+r"(p))
+#else
+#define OPAQUE(p) (void)0
+#endif
+
 #define NAME block_portable
+#define PIN(v) (void)0
 #define TARGET
 #define VECTOR double
 #define LANES 1
@@ -29,8 +37,10 @@
 #define NAME block_avx2
 #if defined(__GNUC__) || defined(__clang__)
 #define TARGET __attribute__((target("avx2,fma")))
+#define PIN(v) __asm__("" : "+x"(v)) /* one load, not one for each use */
 #else
 #define TARGET
+#define PIN(v) (void)0
 #endif
 #define VECTOR __m256d
 #define LANES 4
@@ -66,6 +76,7 @@ static unsigned saved_registers(void)
 
 #ifdef RF_ARM
 #define NAME block_neon
+#define PIN(v) (void)0
 #define TARGET
 #define VECTOR float64x2_t
 #define LANES 2
@@ -95,16 +106,16 @@ void rf_correlate(int path, double *y, ptrdiff_t count, const double *f, ptrdiff
                   const double *x, ptrdiff_t live)
 {
     void (*block)(double *, const double *, ptrdiff_t, const double *) = block_portable;
-    ptrdiff_t width = 8, i;
-    double last[32];
+    ptrdiff_t width = 10, i;
+    double last[40];
 
 #if defined(RF_X86)
     /* Subnormal numbers are slow on x86, so they count as zero until this call returns. */
     const unsigned mode = _mm_getcsr();
     _mm_setcsr(mode | 0x8040);
-    if (path == RF_AVX2) { block = block_avx2; width = 32; }
+    if (path == RF_AVX2) { block = block_avx2; width = 40; }
 #elif defined(RF_ARM)
-    if (path == RF_NEON) { block = block_neon; width = 16; }
+    if (path == RF_NEON) { block = block_neon; width = 20; }
 #else
     (void)path;
 #endif

@@ -77,7 +77,7 @@ def convolve(const double[::1] first, const double[::1] second, Py_ssize_t size)
         for i in range(live):
             x[size - 1 - i] = second[i]
         while done < size:
-            count = min(<Py_ssize_t>256, size - done)
+            count = min(<Py_ssize_t>(8 * BLOCK), size - done)
             # Coefficients that meet only the zeros before `start` are passed over.
             skip = min(max(start - done - count, 0), band)
             correlate(&y[done], count, &f[skip], band - skip, &x[min(done + skip, size)],

@@ -3,7 +3,7 @@ from cpython.exc cimport PyErr_CheckSignals
 
 cdef enum:
     PAD = 64  # RF_PAD in correlate.h
-    BLOCK = 32  # outputs that a recurrence takes from its history at once
+    BLOCK = 40  # outputs that a recurrence takes from its history at once
 
 cdef void correlate(double *y, Py_ssize_t count, const double *f, Py_ssize_t band,
                     const double *x, Py_ssize_t live) noexcept nogil

@@ -6,13 +6,14 @@ The cost depends on u alone, and g is one order smoother than the claims' law.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .._kernels import ladder as kernel
 from .._kernels import laplace
 from .._types import EPS, Array
 from ..claims import Table
@@ -23,6 +24,7 @@ from .refine import first_cells, sample, trust
 CELL_TERMS = 6
 _MARGIN = 2  # coarse cells past the highest surplus, for interpolation
 _CHUNK = 2**19
+_NO_EXTRA = np.zeros((2, 0))
 
 
 def _tail_panels(
@@ -68,35 +70,8 @@ def lundberg_roots(table: Table, intensity: float, discounts: Array) -> Array:
     return laplace.lundberg_roots(*panels, intensity, discounts)
 
 
-def defect_means(tails: Array, means: Array) -> Array:
-    """By how much straight lines between the nodes miss H, averaged about each node."""
-    defects: Array = (means - 0.5 * (tails[:, :-1] + tails[:, 1:])) * 0.5
-    defects[:, 1:] += defects[:, :-1].copy()
-    return defects
-
-
-def solve_ladder(tails: Array, means: Array, precise: bool) -> tuple[Array, Array]:
-    """phi at the nodes, from H there and its cell means; and the noise of the solver.
-
-    phi is taken as straight between nodes, except for its leading term (1 - H(0)) H, which
-    holds all its kinks and is integrated exactly.
-    """
-    start = tails[:, :1]
-    escapes, correction = 1 - start, (1 - start) * defect_means(tails, means)
-    sources = escapes * tails[:, :-1] + start * means + correction
-    phi, noise = renewal.solve(escapes[:, 0].copy(), means, sources, precise=precise)
-    phi -= correction
-    phi[:, 0] = start[:, 0]
-    return phi, noise
-
-
-def _scale_function(tails: Array, means: Array, steps: Array, precise: bool) -> Array:
+def _scale_function(visits: Array, steps: Array) -> Array:
     """exp(-rho u) W(u) at the nodes, up to a factor. `steps` is rho times the lattice's step."""
-    correction = defect_means(tails, means)
-    sources = 1 + means - tails[:, :-1] - correction
-    visits = renewal.solve(1 - tails[:, 0], means, sources, decays=False, precise=precise)[0]
-    visits += correction
-    visits[:, 0] = 1
     safe = np.where(steps == 0, 1e-200, steps)[:, None]
     weights = np.exp(-safe * np.arange(visits.shape[1] - 1)) * (-special.expm1(-safe) / safe)
     visits[:, 1:] = 1 + np.cumsum(np.diff(visits) * weights, axis=1)
@@ -131,7 +106,7 @@ class Ladder:
         # From zero alone, phi is H(0), and any short lattice gives that.
         top = max(float(surpluses[-1]), 1e-30 * table.scale)
         self.surpluses, self.first = surpluses, first_cells(table, np.append(surpluses[:-1], top))
-        self.first_step = top / self.first
+        self.first_step, self.fastest = top / self.first, float(np.abs(rhos).max())
         self.ends = intensity * transform(table, (self.first + _MARGIN) * self.first_step, rhos)
 
     @cached_property
@@ -140,7 +115,7 @@ class Ladder:
 
     def _unseen(self, step: float) -> Array | float:
         """The chance of a claim just above each surplus, where a cell is too wide to place it."""
-        if step * abs(self.rhos[-1]) < 30 or step < self.table.feature:
+        if step * self.fastest < 30 or step < self.table.feature:
             return 0.0
         return self.table.sf(self.surpluses) - self.table.sf(self.surpluses + step)
 
@@ -153,43 +128,64 @@ class Ladder:
         edges = step * np.arange(self.cells(level) + 1)
         return step, self.table.project(edges[:-1], edges[1:], CELL_TERMS)
 
+    def nodes(
+        self, step: float, series: Array, rows: Any, extra: Array = _NO_EXTRA, visits: bool = False
+    ) -> tuple[Array, Array, Array | None]:
+        """phi at the nodes for some rows of rho, the first real; 1 - H(0); and any FFT noise."""
+        real = len(self.rhos) == 1
+        direct = len(series) <= (renewal.DIRECT_REAL if real else renewal.DIRECT_COMPLEX)
+        starts = self._starts[rows] if step * self.fastest > 1 else self.ends[:0]
+        terms = kernel.equations(
+            series,
+            step,
+            self.intensity,
+            self.rhos[rows],
+            self.ends[rows],
+            starts,
+            extra,
+            visits,
+            direct,
+        )
+        escapes, values, means, offsets = (part.real for part in terms) if real else terms
+        if direct:
+            return values, escapes, None
+        values, noise = renewal.solve(
+            escapes, means, values, decays=not visits, precise=self.precise
+        )
+        return values + offsets, escapes, noise
+
+    def _chunks(self, cells: int) -> Iterator[tuple[Any, int]]:
+        """Rows that fit in memory together, and how many of them an earlier chunk had too."""
+        size = max(_CHUNK // cells, 2)
+        yield slice(size), 0
+        for start in range(size, len(self.rhos), size):
+            # The real first row goes with every chunk: it sets the solver's tilt.
+            yield np.append(0, np.arange(start, min(start + size, len(self.rhos)))), 1
+
     def solve(self, level: int, with_scale: bool = False) -> Solution:
         step, series = self.survival(level)
-        positions, rows = self.surpluses / step, max(_CHUNK // len(series), 2)
-        phis, scales, escapes, noise = [], [], [], np.zeros(0)
-        for start in range(0, len(self.rhos), rows):
-            # The real first row goes with every chunk: it sets the solver's tilt.
-            part = np.append(0, np.arange(start + 1, min(start + rows + 1, len(self.rhos))))
-            rhos, skip = self.rhos[part], int(start > 0)
-            tails, means = laplace.ladder_tails(series, step, self.intensity, rhos, self.ends[part])
-            if (steep := np.abs(rhos) * step > 1).any():
-                # Most claims may lie in a sliver of the first cell, which its series cannot show.
-                tails[steep, 0] = self._starts[part[steep]]
-                inflow = self.intensity * step * series[0, 0]
-                means[steep, 0] = (tails[steep, 1] - tails[steep, 0] + inflow) / (
-                    rhos[steep] * step
-                )
-            if len(self.rhos) == 1:
-                tails, means, rhos = tails.real.copy(), means.real.copy(), rhos.real
-            phi, noise = solve_ladder(tails, means, self.precise)
+        positions, phis, scales, escapes = self.surpluses / step, [], [], []
+        for rows, skip in self._chunks(len(series)):
+            phi, escape, solver_noise = self.nodes(step, series, rows)
             phis.append(sample(phi[skip:], positions))
-            escapes.append(1 - tails[skip:, 0])
+            escapes.append(escape[skip:])
             if with_scale:
-                scale = _scale_function(tails, means, rhos * step, self.precise)
+                rhos = self.rhos[rows] if len(self.rhos) > 1 else self.rhos.real
+                scale = _scale_function(self.nodes(step, series, rows, visits=True)[0], rhos * step)
                 scales.append(sample(scale[skip:], positions))
         stack, escape = np.concatenate(phis, axis=1), np.concatenate(escapes)
         size = np.abs(stack[0, 0])
-        noise = noise[positions.astype(np.intp)] + 4 * EPS * size * (
-            2 + ladders(self.table, self.surpluses, size, abs(escape[0]))
-        )
+        noise = size * (2 + ladders(self.table, self.surpluses, size, abs(escape[0]))) * (4 * EPS)
+        if solver_noise is not None:
+            noise += solver_noise[positions.astype(np.intp)]
         scale = np.concatenate(scales, axis=1) if with_scale else stack
         return Solution(stack, scale, noise, escape, trust(self.table, step), self._unseen(step))
 
 
 def ladders(table: Table, surpluses: Array, value: Array, escape: float) -> Array:
     """About how many record lows lead to ruin: the factor by which errors in each add up."""
-    rare = (1 - np.log(np.clip(value, 1e-300, 1))) / max(escape, 1e-300)
-    count: Array = np.minimum(2 * surpluses / table.scale, rare)
+    rare = (1 - np.log(np.minimum(np.abs(value) + 1e-300, 1))) / max(escape, 1e-300)
+    count: Array = np.minimum(surpluses * (2 / table.scale), rare)
     return count
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from .._kernels import limit
 from .._types import EPS, Array
-from ..claims import Table, snap
+from ..claims import Table
 from ..claims.table import common_step
 
 
@@ -38,31 +38,6 @@ class Level(NamedTuple):
 Answer = tuple[Array, Array]
 
 
-def extrapolate(rows: list[Array], trusted: float) -> Answer:
-    """Richardson's table over halved steps: for each point, its most settled entry and error.
-
-    The error is a multiple of the whole last change, which covers convergence of any order
-    from 1/2 up. Earlier changes, shrunk as theory says, guard against one small by accident.
-    """
-    column, regular = np.array(rows[-7:]), trusted == math.inf
-    value, error = column[-1], np.full(column.shape[1], math.inf)
-    for gain in (4.0, 16.0, 64.0, 256.0):
-        if len(column) < (3 if regular else 4):
-            break
-        changes = column[1:] - column[:-1]
-        sizes = np.abs(changes)
-        following = column[1:] + changes / (gain - 1)
-        if regular:
-            entry, spread = following[-1], 2.5 * np.maximum(sizes[-1], sizes[-2] / gain)
-        else:
-            entry = column[-1]
-            fall = min(gain, trusted)
-            spread = 3 * np.maximum(sizes[-1], np.maximum(sizes[-2], sizes[-3] / fall) / fall)
-        value, error = np.where(spread < error, entry, value), np.minimum(spread, error)
-        column = following
-    return value, error
-
-
 def refine(levels: Iterable[Level], tolerance: Tolerance, places: Array) -> Answer:
     """Take finer lattices until the points at the upper `places` are settled, or none is left.
 
@@ -75,11 +50,14 @@ def refine(levels: Iterable[Level], tolerance: Tolerance, places: Array) -> Answ
         if len(rows) < 3:
             value, error = level.value, np.full(len(places), math.inf)
             continue
-        value, spread = extrapolate(rows, level.trust)
+        value, spread = limit.extrapolate(np.array(rows), level.trust)
         spread += 2 * level.roughness
         error = spread + 2 * level.floor
-        settled = tolerance.met(value, error)
-        settled |= (spread <= level.floor) & ~tolerance.met(value, 2.5 * level.floor)
+        allowed = tolerance.allowed(value)
+        settled = error <= allowed
+        if settled.all():
+            break
+        settled |= (spread <= level.floor) & (2.5 * level.floor > allowed)
         patience -= bool(settled[top].all())
         if settled[lead].all() or patience < 0:
             break
@@ -133,32 +111,11 @@ def trust(table: Table, step: float) -> float:
     return 3.0 if table.weights.max(initial=0) > 0.02 else 6.0
 
 
-_STENCIL = np.arange(9)
-_OTHERS = np.array([np.delete(_STENCIL, node) for node in _STENCIL])
-_DENOMINATORS = (_STENCIL[:, None] - _OTHERS).prod(axis=1)
-_SEVENTH = special.binom(7, np.arange(8)) * (-1) ** np.arange(8)
-_DIFFERENCES = np.array([np.append(_SEVENTH, 0), np.append(0, _SEVENTH)])
-
-
 def sample(nodes: Array, positions: Array) -> Array:
-    """Interpolate along the last axis. A new first axis holds the value, then its roughness.
-
-    Roughness is two seventh differences, scaled so that the larger covers even a kink. It is
-    left out when every position is a node.
-    """
-    positions = snap(positions)
-    part = positions % 1
-    if not part.any():
-        return nodes[None, ..., positions.astype(np.intp)]
-    first = np.clip(np.rint(positions).astype(np.intp) - 4, 0, nodes.shape[-1] - 9)
-    local = positions - first
-    weights = np.empty((3, len(positions), 9))
-    weights[0] = (local[:, None, None] - _OTHERS).prod(axis=2) / _DENOMINATORS
-    risk = 4 * part * (1 - part) * np.where(np.abs(local - 4) <= 0.5, 0.1, 1.0)
-    # A boundary layer can put all of the first cell's change at its very start.
-    weights[1:] = _DIFFERENCES[:, None] * np.where(positions < 1, part > 0, risk)[:, None]
-    stack: Array = np.einsum("...pn,fpn->f...p", nodes[..., first[:, None] + _STENCIL], weights)
-    return stack
+    """Interpolate along the last axis. A new first axis holds the value, then any roughness."""
+    rows = np.ascontiguousarray(nodes).reshape(-1, nodes.shape[-1]).view(float)
+    stack = limit.interpolate(rows, positions, nodes.itemsize // 8)
+    return stack.view(nodes.dtype).reshape(len(stack), *nodes.shape[:-1], len(positions))
 
 
 def roughness(stack: Array) -> Array | float:

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import fft, optimize
 
 from .._kernels import inner
-from .._kernels import renewal as kernel
 from .._types import Array
 from .spectral import one_minus_circle
 
-_DIRECT_REAL = 6000
-_DIRECT_COMPLEX = 1500
+#: The lengths up to which direct sums beat the FFT.
+DIRECT_REAL = 6000
+DIRECT_COMPLEX = 1800
 
 
 def _decay(escape: float, tails: Array) -> float:
@@ -39,12 +39,10 @@ def solve(
     tilted copy of about constant size, so that a far tail keeps its digits.
     """
     size, real = sources.shape[1], not np.iscomplexobj(sources)
-    if real and size <= _DIRECT_REAL:
+    if real and size <= DIRECT_REAL:
         weights = np.append(0.0, tails[0, :-1] - tails[0, 1:])
         factor = 1 / (escapes[0] + tails[0, 0])
         return inner.solve_recurrence(sources[0], weights, factor)[None], np.zeros(size)
-    if size <= _DIRECT_COMPLEX:
-        return kernel.solve(escapes, tails, sources), np.zeros(size)
     length = fft.next_fast_len((8 if precise else 4) * size, real=real)
     decay = _decay(escapes[0].real, tails[0].real) if decays else 0.0
     tilt = decay - (33 if precise else 30) / length

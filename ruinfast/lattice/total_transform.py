@@ -69,7 +69,7 @@ def _sum(
     unit = 1.0
     if stop_loss:
         mean = count.moments[0] * table.mean
-        unit = min(mean, 1 / tilt) if tilt else mean
+        unit = 1 / tilt if tilt else mean
         mean *= math.exp(-scale)
         terms, sizes = (mean - terms) / samples, (mean + sizes) / np.abs(samples)
     weights = contour.weights(x.min())
@@ -80,11 +80,10 @@ def _sum(
         ]
     )
     gain = np.exp(samples[0].real * x + scale)
-    chernoff = 1.0
+    chernoff = np.ones(len(x))
     if tilt:
         at_tilt = count.log_some(_gaps(table, np.array([-tilt + 0j])).real)
         chernoff = np.exp(at_tilt - tilt * x)
-        unit = 1 / tilt if stop_loss else 1.0
     floor = 4 * EPS * gain * (weights[0] @ sizes) + 2 * math.exp(-contour.damping) * unit * chernoff
     if table.feature < math.inf:
         hidden = math.exp(count.log_base(least_gap(table, samples[-1].imag / 2))) * count.factor

@@ -8,7 +8,7 @@ from .._kernels import inner, laplace
 from .._types import EPS, Array
 from ..claims import Law, Table
 from . import phases
-from .ladder import CELL_TERMS, Ladder, Ruin, ladders, lundberg_roots, solve_ladder
+from .ladder import CELL_TERMS, Ladder, Ruin, ladders, lundberg_roots
 from .refine import (
     Answer,
     Level,
@@ -46,34 +46,27 @@ def _diffusion_levels(ladder: Ladder, creep: float) -> Iterator[Level]:
     """A Brownian term adds an exponential fall, of rate `creep`, before each record low."""
     for level in range(int(np.log2(_CELLS / ladder.cells(0)))):
         step, series = ladder.survival(level)
-        tails, means = laplace.ladder_tails(
-            series, step, ladder.intensity, ladder.rhos, ladder.ends
-        )
         rate = creep * step
         moments = laplace.exponential_moments(rate, CELL_TERMS + 1).real
         keep, flipped = float(np.exp(-rate)), (-1.0) ** np.arange(CELL_TERMS)
         # The fall adds D to H, where D' = -creep * D + intensity * P(X > x) and D(0) = 0.
         inflow = ladder.intensity * step * series
         extra = _smoothed(inflow @ (moments[:-1] * flipped), keep)
-        averaged = (np.append(moments[0], moments[:-2]) - moments[1:]) / (
-            4 * np.arange(CELL_TERMS) + 2
-        )
+        averaged = np.append(moments[0], moments[:-2]) - moments[1:]
+        averaged /= 4 * np.arange(CELL_TERMS) + 2
         extra_means = moments[0] * extra[:-1] + inflow @ (averaged * flipped)
-        rest, noise = solve_ladder(tails.real + extra, means.real + extra_means, True)
+        added = np.array([extra, np.append(extra_means, 0.0)])
+        rest, _, noise = ladder.nodes(step, series, slice(1), added)
         # psi(u) = exp(-creep u) + the first fall's density convolved with the rest.
         late, early = (moments[0] - moments[1]) / 2, (moments[0] + moments[1]) / 2
         nodes = _smoothed(rate * (early * rest[0, 1:] + late * rest[0, :-1]), keep)
         nodes[0] = 0.0
         stack = sample(nodes, ladder.surpluses / step)
         value = stack[0] + np.exp(-creep * ladder.surpluses)
-        floor = noise[(ladder.surpluses / step).astype(np.intp)]
+        floor = 0.0 if noise is None else noise[(ladder.surpluses / step).astype(np.intp)]
         floor = floor + 8 * EPS * value * (2 + min(1 / rate, len(nodes)))
-        yield Level(
-            value,
-            roughness(stack),
-            floor,
-            min(trust(ladder.table, step), 4 if rate > 1 else np.inf),
-        )
+        trusted = min(trust(ladder.table, step), 4 if rate > 1 else np.inf)
+        yield Level(value, roughness(stack), floor, trusted)
 
 
 def ultimate(

@@ -1,0 +1,13 @@
+from .._types import Array
+
+def equations(
+    series: Array,
+    step: float,
+    intensity: float,
+    rhos: Array,
+    ends: Array,
+    starts: Array,
+    extra: Array,
+    visits: bool,
+    solved: bool,
+) -> tuple[Array, Array, Array, Array]: ...

@@ -1,3 +1,0 @@
-from .._types import Array
-
-def solve(escapes: Array, tails: Array, sources: Array) -> Array: ...
