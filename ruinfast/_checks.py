@@ -36,6 +36,10 @@ def reals(
     if array.size == 0:
         return array
     low, high = (float(array),) * 2 if array.ndim == 0 else (array.min(), array.max())
+    if max(least, -math.inf if above is None else above) < low and high < min(
+        most, math.inf if below is None else below
+    ):
+        return array
     for wrong, value, rule in (
         (low != low, low, "not be NaN"),
         (low < least, low, "not be negative" if least == 0 else f"be at least {least:g}"),
@@ -104,8 +108,9 @@ def slack(values: Any) -> float:
 
 def flatten(**arrays: Array) -> tuple[tuple[int, ...], list[Array]]:
     """The arrays' common shape, and each of them broadcast to it and flattened."""
+    distinct = {array.shape for array in arrays.values()}
     try:
-        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        shape = distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
         raise ValueError(f"the shapes do not broadcast together: {shapes}") from None

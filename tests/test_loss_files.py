@@ -1,5 +1,7 @@
 """Files of losses, as people save them."""
 
+import re
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -122,6 +124,6 @@ def test_fuzzed_files_parse_or_say_why_not(read, content, column):
     try:
         losses = read(content, column=column)
     except ValueError as error:
-        assert "losses.csv" in str(error)
+        assert re.search(r"losses.csv(, line \d+: | is | holds no )", str(error))
     else:
         assert losses and all(0 <= loss < float("inf") for loss in losses)

@@ -22,7 +22,7 @@ _NO_STEPS = np.zeros(1)
 
 def tails_of(masses: Array, beyond: float = 0.0) -> Array:
     """Entry i is the mass from i on, summed from the far end so that small tails keep digits."""
-    return np.cumsum(np.append(masses, beyond)[::-1])[::-1].copy()
+    return np.concatenate([[beyond], masses[::-1]]).cumsum()[::-1].copy()
 
 
 def common_step(rising: Array, most: float) -> float | None:
@@ -35,11 +35,6 @@ def common_step(rising: Array, most: float) -> float | None:
             return float(values[0] / parts)
         parts *= max(Fraction(ratios[off.argmax()]).limit_denominator(int(most)).denominator, 2)
     return None
-
-
-def project_series(edges: Array, series: Array, lefts: Array, rights: Array, terms: int) -> Array:
-    """Legendre coefficients of a piecewise series on other cells."""
-    return panels.project(edges, series, NOTHING, _NO_STEPS, lefts, rights, terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,8 +207,10 @@ class Table:
         unit = float(self.widths[len(self.widths) // 2]) if len(self.widths) else 1.0
         unit = min(unit, float(edges[-1] - edges[0]) or 1.0)
         density = self.masses * (unit / self.widths)[:, None]
-        series = project_series(self.edges, density, edges[:-1], edges[1:], terms)
-        scaled: Array = series * (np.diff(edges) / unit)[:, None]
+        series = panels.project(
+            self.edges, density, NOTHING, _NO_STEPS, edges[:-1], edges[1:], terms
+        )
+        scaled: Array = series * ((edges[1:] - edges[:-1]) / unit)[:, None]
         return scaled
 
     def split(self, cuts: Array) -> "Table":

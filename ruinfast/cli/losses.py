@@ -100,7 +100,7 @@ def _find_header(rows: list[Row], column: str | None) -> int:
         at for at, flags in enumerate(numeric) if any(any(flags[p : p + 1]) for p in places)
     )
     # A title may hold a number, such as a year, but then a header must follow it.
-    for at in range(min(len(rows) - 1, 8), start, -1):
+    for at in range(min(len(rows) - 2, 8), start, -1):
         *title, names, data = (sum(map(bool, row.cells)) for row in rows[start : at + 2])
         if max(title) < min(names, data) and not re.search(r"\d", "".join(rows[at].cells)):
             return at + 1

@@ -30,13 +30,13 @@ class Classical:
     ) -> tuple[Array, Array, str]:
         """psi(u, t), its error, and the engines' names. With diffusion, t must be infinite."""
         value, error, names = np.zeros(len(horizons)), np.zeros(len(horizons)), []
-        if len(far := np.flatnonzero(horizons == math.inf)):
+        if len(far := (horizons == math.inf).nonzero()[0]):
             creep = 2 * self.premium / self.diffusion**2 if self.diffusion**2 else None
             value[far], error[far], name = ultimate(
                 self.law, self.intensity, self.loading, surpluses[far], barrier, tolerance, creep
             )
             names.append(name)
-        if len(near := np.flatnonzero((horizons > 0) & (horizons < math.inf))):
+        if len(near := ((horizons > 0) & (horizons < math.inf)).nonzero()[0]):
             if self.rate * horizons[near].max() > 1e100:
                 raise ValueError(f"t={horizons[near].max():g} is too far to compute; use t=inf")
             incomes = self.premium * horizons[near]

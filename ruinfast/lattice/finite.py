@@ -8,10 +8,81 @@ from .._types import Array
 from ..claims import Table
 from . import seal
 from .inversion import MOST_TERMS, invert
-from .refine import Answer, Tolerance, keep_better, law_error
+from .refine import Answer, Tolerance, keep_better, law_error, rarity
 
 _QUICK = 3e7  # nanoseconds for which an exact answer is worth having at once
 _SLOW = 3e9
+
+
+class _Question:
+    """Pairs of surplus and income, with the best answers so far. Each method tries one engine."""
+
+    def __init__(
+        self,
+        table: Table,
+        intensity: float,
+        surpluses: Array,
+        incomes: Array,
+        barrier: float | None,
+        tolerance: Tolerance,
+    ) -> None:
+        self.table, self.intensity, self.barrier, self.tolerance = (
+            table,
+            intensity,
+            barrier,
+            tolerance,
+        )
+        self.surpluses, self.incomes, self.claims = surpluses, incomes, intensity * incomes
+        self.value, self.error = np.zeros(len(incomes)), np.full(len(incomes), math.inf)
+        self.missed = np.ones(len(incomes), bool)
+        #: Whether the barrier is out of reach.
+        self.free = surpluses + incomes <= (math.inf if barrier is None else barrier)
+        self.used: set[str] = set()
+
+    def _pick(self, allowed: Array) -> tuple[Array, Array, Array]:
+        points = (self.missed & allowed).nonzero()[0]
+        return points, self.surpluses[points], self.incomes[points]
+
+    def _take(self, name: str, points: Array, answer: Answer) -> None:
+        self.used.add(name)
+        keep_better(self.value, self.error, points, answer)
+        self.missed &= ~self.tolerance.met(self.value, self.error)
+
+    def one_claim(self) -> None:
+        """Where the chance of a second claim is below rounding."""
+        points, u, income = self._pick(self.claims < 1e-17)
+        if len(points):
+            stops, claims = np.minimum(u + income, self.barrier or math.inf), self.claims[points]
+            share = np.where(self.free[points], 1.0, (stops - u) / income)
+            first = claims * share * self.table.project(u, stops, 1)[:, 0]
+            self._take("seal", points, (first, claims**2))
+            self.missed[points] = False
+
+    def exactly(self, budget: float) -> None:
+        """Seal's formula on the claims' own lattice, for as many points as the budget allows."""
+        table, allowed = self.table, self.free
+        while table.is_lattice and table.span and (self.missed & allowed).any():
+            points, u, income = self._pick(allowed)
+            if seal.work(self.intensity, u, income, table.span) < budget:
+                self._take(
+                    "seal", points, seal.on_step(table, self.intensity, u, income, table.span)
+                )
+                return
+            allowed = allowed & (self.surpluses + self.incomes < (u + income).max() / 2)
+
+    def by_claims(self, allowed: Array) -> None:
+        points, u, income = self._pick(self.free & allowed)
+        if len(points):
+            answer = seal.refined(self.table, self.intensity, u, income, self.tolerance)
+            self._take("seal", points, answer)
+
+    def by_transform(self, allowed: Array, terms: int, barrier: float | None = None) -> None:
+        points, u, income = self._pick(allowed)
+        if len(points):
+            answer = invert(
+                self.table, self.intensity, u, income, barrier, self.tolerance, False, terms
+            )
+            self._take("laplace", points, answer)
 
 
 def finite(
@@ -23,61 +94,27 @@ def finite(
     tolerance: Tolerance,
 ) -> tuple[Array, Array, str]:
     """psi(u, t), its error, and the names of the engines used. Incomes are premium * t > 0."""
-    value, error = np.zeros(len(incomes)), np.full(len(incomes), math.inf)
-    claims, used = intensity * incomes, set()
-    free = surpluses + incomes <= (math.inf if barrier is None else barrier)
-
-    def missed(allowed: Array) -> Array:
-        return np.flatnonzero(allowed & ~tolerance.met(value, error))
-
-    def take(name: str, points: Array, answer: Answer) -> None:
-        used.add(name)
-        keep_better(value, error, points, answer)
-
-    def exactly(budget: float) -> None:
-        points = missed(free)
-        if not table.is_lattice or table.span is None:
-            return
-        while len(points):
-            u, income = surpluses[points], incomes[points]
-            if seal.work(intensity, u, income, table.span) < budget:
-                take("seal", points, seal.on_step(table, intensity, u, income, table.span))
-                return
-            points = points[u + income < (u + income).max() / 2]
-
-    def by_claims(allowed: Array) -> None:
-        if len(points := missed(free & allowed)):
-            u, income = surpluses[points], incomes[points]
-            take("seal", points, seal.refined(table, intensity, u, income, tolerance))
-
-    def by_transform(allowed: Array, terms: int) -> None:
-        for points, top in ((missed(allowed & free), None), (missed(allowed & ~free), barrier)):
-            if len(points):
-                u, income = surpluses[points], incomes[points]
-                answer = invert(table, intensity, u, income, top, tolerance, most_terms=terms)
-                take("laplace", points, answer)
-
-    # Up to here the chance of a second claim is below rounding.
-    single = claims < 1e-17
-    if single.any():
-        points = np.flatnonzero(single)
-        stops = np.minimum(surpluses[points] + incomes[points], barrier or math.inf)
-        share = np.where(free[points], 1.0, (stops - surpluses[points]) / incomes[points])
-        first = claims[points] * share * table.project(surpluses[points], stops, 1)[:, 0]
-        take("seal", points, (first, claims[points] ** 2))
-    exactly(_QUICK)
-    cornered = free & (table.feature == 0) & (claims < 200)
-    by_claims((claims < 1e-3) & ~single)
-    by_transform(cornered & ~single, 256)
-    by_transform(~cornered & ~single, MOST_TERMS)
-    exactly(_SLOW)
-    by_claims((claims >= 1e-3) & (claims < 200))
-    count = np.minimum(claims, 4 * (surpluses + (barrier or 0)) / table.scale + np.sqrt(claims))
-    rare = 1 - np.log(np.clip(value, 1e-300, 1))
-    count = np.minimum(count, rare * (1 + np.sqrt(claims))) + np.minimum(
-        rare, surpluses / table.scale
-    )
-    return value, error + law_error(table, value, count), "+".join(sorted(used))
+    question = _Question(table, intensity, surpluses, incomes, barrier, tolerance)
+    claims, free = question.claims, question.free
+    question.one_claim()
+    question.exactly(_QUICK)
+    question.by_claims(claims < 1e-3)
+    if table.feature:
+        question.by_transform(free, MOST_TERMS)
+    else:
+        # A few claims leave the corners of their law in psi, which no Fourier series suits.
+        question.by_transform(free & (claims < 200), 256)
+        question.by_transform(free & (claims >= 200), MOST_TERMS)
+    if question.missed.any():
+        question.by_transform(~free, MOST_TERMS, barrier)
+        question.exactly(_SLOW)
+        question.by_claims((claims >= 1e-3) & (claims < 200))
+    # About how many claims ruin rests on.
+    value, spread = question.value, np.sqrt(claims)
+    rare, length = rarity(value), surpluses / table.scale
+    count = np.minimum(claims, 4 * (length + (barrier or 0) / table.scale) + spread)
+    count = np.minimum(count, rare * (1 + spread)) + np.minimum(rare, length)
+    return value, question.error + law_error(table, value, count), "+".join(sorted(question.used))
 
 
 def density(

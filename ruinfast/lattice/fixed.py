@@ -13,7 +13,7 @@ from ..claims.table import tails_of
 from . import recursions, renewal
 from .classical import Classical
 from .panjer import total_pmf, trimmed
-from .refine import Tolerance
+from .refine import Tolerance, distinct
 
 _ADVICE = 'use method="auto" with no resolution'
 #: Up to this many multiply-adds, a recursion beats the spectral method.
@@ -71,7 +71,7 @@ def finite(
     """
     surpluses, periods = snap(surpluses), snap(periods)
     check_points(surpluses.max() + periods.max(), f"a lattice of step {step:g}", _ADVICE)
-    starts, where = np.unique(surpluses, return_inverse=True)
+    starts, where = distinct(surpluses)
     steps = max(math.ceil(periods.max()), 1)
     size = math.ceil(min(starts[-1] + steps, barrier or math.inf)) + 2
     if method == "auto":
@@ -140,7 +140,7 @@ def ruin(
     """The lattice's psi, its distance at most from the truth, and the method used."""
     table, value = model.law.table, np.ones(len(horizons))
     ceiling = None if barrier is None else barrier / step
-    if len(near := np.flatnonzero(horizons < math.inf)):
+    if len(near := (horizons < math.inf).nonzero()[0]):
         states, periods = surpluses[near] / step, model.premium * horizons[near] / step
         negligible = 1e-3 * min(tolerance.atol, 1e-10)
         value[near], noise, method = finite(
@@ -148,7 +148,7 @@ def ruin(
         )
         if not tolerance.met(value[near], noise / 10).all():
             recursions.warn_unstable(noise.max())
-    if len(far := np.flatnonzero(horizons == math.inf)) and (model.loading > 0 or barrier):
+    if len(far := (horizons == math.inf).nonzero()[0]) and (model.loading > 0 or barrier):
         value[far] = _ultimate(table, model.intensity, step, surpluses[far] / step, ceiling)
     # An independent figure, about as close as the lattice's own can be, measures every fault.
     closeness = min(1e-3, max(0.1 * (step / table.scale) ** 2, 1e-7))

@@ -3,29 +3,31 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from .._types import Array
 
-_GROUP = 3.2  # places within this factor share their samples
+_GROUP = 3.8  # places within this factor may share their samples
 
 
 def groups(places: Array) -> Iterator[Array]:
-    """The positions of places that are close enough to share a contour."""
+    """The positions of places that are close enough to share a contour, in even ranges."""
     pending = np.arange(len(places))
     while len(pending):
-        near = places[pending] >= places[pending].max() / _GROUP
+        here = places[pending]
+        top = float(here.max())
+        reach = math.log(top) - math.log(here.min())
+        if reach <= math.log(_GROUP):
+            yield pending
+            return
+        near = here >= top * math.exp(-reach / math.ceil(reach / math.log(_GROUP)))
         yield pending[near]
         pending = pending[~near]
 
 
-def least_terms(rtol: float, period: float, nearest: float) -> int:
-    """Enough terms to shut out the corner at zero, as seen from the nearest place."""
-    turns = 3.4 * math.log(1 / min(rtol, 1e-2)) + 44
-    return math.ceil(turns * period / (2 * math.pi * nearest))
-
-
+@lru_cache(maxsize=64)
 def _window(terms: int, lag: float) -> Array:
     """Weights that fall from 1 to 0 over the terms.
 
@@ -48,12 +50,18 @@ class Contour:
     damping: float
     terms: int
 
+    @classmethod
+    def fitted(cls, period: float, damping: float, nearest: float, rtol: float) -> "Contour":
+        """With enough terms to shut out the corner at zero, as seen from the nearest place."""
+        turns = 3.4 * math.log(1 / min(rtol, 1e-2)) + 31 + 2 * damping * nearest / period
+        return cls(period, damping, math.ceil(turns * period / (2 * math.pi * nearest)))
+
     def samples(self) -> Array:
         return (self.damping + 2j * np.pi * np.arange(self.terms)) / self.period
 
     def weights(self, nearest: float) -> Array:
         """Two rows: for the value, and for its change from a shorter window."""
-        lag, fewer = 2 * math.pi * nearest / self.period, int(0.75 * self.terms)
+        lag, fewer = round(2 * math.pi * nearest / self.period, 3), int(0.75 * self.terms)
         rows = np.empty((2, self.terms))
         rows[:] = _window(self.terms, lag)
         rows[1, :fewer] -= _window(fewer, lag)

@@ -21,7 +21,7 @@ from .._types import Array
 from ..claims import Table
 from ..claims.table import TERMS
 from .ladder import tail_transform
-from .refine import Answer, Tolerance, law_error
+from .refine import Answer, Tolerance, law_error, rarity
 
 _ORDER = 8
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER + 1)
@@ -293,8 +293,9 @@ class Solver:
             spread = np.maximum(
                 np.abs(coarse.ruin(u)[0] - value), np.minimum(near, 1e3) * np.abs(value)
             )
-            rare = 1 - np.log(np.clip(value, 1e-300, 1))
-            return value, error + 2 * spread + law_error(self.equation.table, value, 1e3 * rare)
+            return value, error + 2 * spread + law_error(
+                self.equation.table, value, 1e3 * rarity(value)
+            )
 
         return self._settle(read, tolerance)
 

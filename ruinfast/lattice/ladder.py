@@ -19,7 +19,7 @@ from .._types import EPS, Array
 from ..claims import Table
 from ..claims.table import TERMS
 from . import renewal
-from .refine import first_cells, sample, trust
+from .refine import first_cells, rarity, sample, trust
 
 CELL_TERMS = 6
 _MARGIN = 2  # coarse cells past the highest surplus, for interpolation
@@ -27,22 +27,27 @@ _CHUNK = 2**19
 _NO_EXTRA = np.zeros((2, 0))
 
 
+def _between(rising: Array, start: float, stop: float) -> Array:
+    return rising[rising.searchsorted(start, "right") : rising.searchsorted(stop)]
+
+
 def _tail_panels(
     table: Table, start: float, least: float, most: float, sector: float
 ) -> tuple[Array, Array]:
     """P(X > start + x) on panels fit for any rho with real part >= least and modulus <= most."""
     stop = max(min(table.end, start + 48 / max(least, 1e-300)), start)
-    inside = [
-        marks[np.searchsorted(marks, start, "right") : np.searchsorted(marks, stop)]
-        for marks in (table.edges, table.atoms)
-    ]
+    inside = _between(table.edges, start, stop)
+    if len(table.atoms):
+        inside = np.union1d(inside, _between(table.atoms, start, stop))
     reach = stop - start or 1 / most
     if stop == start and start < table.end:
         reach = 48 / least  # too short to show beside `start`
     first, growth = min(4 / most, reach), math.log1p(min(1, 1.4 / sector))
     count = math.ceil(math.log(reach / first) / growth)
-    if len(inside[0]) + len(inside[1]) <= count + 16 and reach > 1e-3 * start:
-        cuts = np.concatenate([[start], np.union1d(*inside), [start + reach]])
+    if len(inside) <= count + 16 and reach > 1e-3 * start:
+        if not start and not len(table.atoms):
+            return table.survival  # the kernels pass over the panels that do not matter
+        cuts = np.concatenate([[start], inside, [start + reach]])
         edges = cuts - start
     else:
         edges = np.concatenate([[0.0], first * np.exp(growth * np.arange(count)), [reach]])
@@ -52,12 +57,12 @@ def _tail_panels(
 
 def tail_transform(table: Table, start: float, rhos: Array) -> Array:
     """The integral from `start` of exp(-rho (y - start)) P(X > y), for each rho."""
-    if not rhos.any():
+    sizes = np.abs(rhos)
+    least, most = float(rhos.real.min()), float(sizes.max())
+    if not most:
         return table.stop_loss(np.array([start])).astype(complex)
-    least, sizes = float(rhos.real.min()), np.abs(rhos)
     sector = float((sizes / rhos.real).max()) if least > 0 else 1.0
-    panels = _tail_panels(table, start, least, float(sizes.max()), sector)
-    return laplace.transforms(*panels, rhos)
+    return laplace.transforms(*_tail_panels(table, start, least, most, sector), rhos)
 
 
 def lundberg_roots(table: Table, intensity: float, discounts: Array) -> Array:
@@ -67,7 +72,10 @@ def lundberg_roots(table: Table, intensity: float, discounts: Array) -> Array:
     """
     least, most = discounts[0].real, abs(discounts[-1])
     panels = _tail_panels(table, 0.0, least, most + 2 * intensity, most / least if least else 1.0)
-    return laplace.lundberg_roots(*panels, intensity, discounts)
+    roots = laplace.lundberg_roots(*panels, intensity, discounts)
+    if np.isnan(roots).any():
+        raise ArithmeticError("Lundberg's equation could not be solved for this law")
+    return roots
 
 
 def _scale_function(visits: Array, steps: Array) -> Array:
@@ -76,6 +84,10 @@ def _scale_function(visits: Array, steps: Array) -> Array:
     weights = np.exp(-safe * np.arange(visits.shape[1] - 1)) * (-special.expm1(-safe) / safe)
     visits[:, 1:] = 1 + np.cumsum(np.diff(visits) * weights, axis=1)
     return visits
+
+
+def _joined(chunks: list[Array], axis: int) -> Array:
+    return chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis)
 
 
 class Solution(NamedTuple):
@@ -87,7 +99,7 @@ class Solution(NamedTuple):
     noise: Array
     escapes: Array
     trust: float
-    unseen: Array | float
+    unseen: Array | None
 
 
 class Ladder:
@@ -105,7 +117,8 @@ class Ladder:
         self.table, self.intensity, self.rhos, self.precise = table, intensity, rhos, precise
         # From zero alone, phi is H(0), and any short lattice gives that.
         top = max(float(surpluses[-1]), 1e-30 * table.scale)
-        self.surpluses, self.first = surpluses, first_cells(table, np.append(surpluses[:-1], top))
+        self.surpluses = surpluses
+        self.first = first_cells(table, surpluses if top == surpluses[-1] else np.array([top]))
         self.first_step, self.fastest = top / self.first, float(np.abs(rhos).max())
         self.ends = intensity * transform(table, (self.first + _MARGIN) * self.first_step, rhos)
 
@@ -113,10 +126,10 @@ class Ladder:
     def _starts(self) -> Array:
         return self.intensity * tail_transform(self.table, 0.0, self.rhos)
 
-    def _unseen(self, step: float) -> Array | float:
+    def _unseen(self, step: float) -> Array | None:
         """The chance of a claim just above each surplus, where a cell is too wide to place it."""
         if step * self.fastest < 30 or step < self.table.feature:
-            return 0.0
+            return None
         return self.table.sf(self.surpluses) - self.table.sf(self.surpluses + step)
 
     def cells(self, level: int) -> int:
@@ -173,18 +186,18 @@ class Ladder:
                 rhos = self.rhos[rows] if len(self.rhos) > 1 else self.rhos.real
                 scale = _scale_function(self.nodes(step, series, rows, visits=True)[0], rhos * step)
                 scales.append(sample(scale[skip:], positions))
-        stack, escape = np.concatenate(phis, axis=1), np.concatenate(escapes)
+        stack, escape = _joined(phis, 1), _joined(escapes, 0)
         size = np.abs(stack[0, 0])
         noise = size * (2 + ladders(self.table, self.surpluses, size, abs(escape[0]))) * (4 * EPS)
         if solver_noise is not None:
             noise += solver_noise[positions.astype(np.intp)]
-        scale = np.concatenate(scales, axis=1) if with_scale else stack
+        scale = _joined(scales, 1) if with_scale else stack
         return Solution(stack, scale, noise, escape, trust(self.table, step), self._unseen(step))
 
 
 def ladders(table: Table, surpluses: Array, value: Array, escape: float) -> Array:
     """About how many record lows lead to ruin: the factor by which errors in each add up."""
-    rare = (1 - np.log(np.minimum(np.abs(value) + 1e-300, 1))) / max(escape, 1e-300)
+    rare = rarity(value) / max(escape, 1e-300)
     count: Array = np.minimum(surpluses * (2 / table.scale), rare)
     return count
 

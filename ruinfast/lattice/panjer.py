@@ -17,6 +17,8 @@ from ..claims import Count, as_count
 
 def trimmed(values: Array) -> Array:
     """Without trailing zeros, but never empty."""
+    if len(values) and values[-1]:
+        return values
     return values[: np.flatnonzero(values).max(initial=0) + 1]
 
 
@@ -69,8 +71,9 @@ def total_pmf(count: Count, severity: Array, size: int) -> Array:
         band = min(size, len(severity) * count.shift)
         check_work(math.log2(count.shift + 1) * size * band, "the count's loc")
         pmf = inner.convolve(trimmed(_power(severity, count.shift, size)), pmf, size)
-    pmf *= count.factor
-    pmf[0] = count.at_zero + count.some(1 - severity[0])
+    if count.zero or count.truncated:
+        pmf *= count.factor
+        pmf[0] = count.at_zero + count.some(1 - severity[0])
     return np.maximum(pmf, 0)
 
 

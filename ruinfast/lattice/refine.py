@@ -72,11 +72,20 @@ def by_scale(places: Array, solve: Callable[[Array], Answer], tolerance: Toleran
         here = places[pending]
         keep_better(value, error, pending, solve(pending))
         missed = ~tolerance.met(value[pending], error[pending])
+        if not missed.any():
+            break
         top, rounds = here.max(), rounds + 1
         # Where the highest point failed, its neighbours would too.
         hopeless = missed[here == top].any() or rounds > 40
         pending = pending[missed & (here < (top / 4 if hopeless else top))]
     return value, error
+
+
+def distinct(values: Array) -> tuple[Array, Array]:
+    """The sorted distinct values, and where each of the values is among them."""
+    if len(values) == 1:  # the commonest question, which should not pay for a sort
+        return values, np.zeros(1, np.intp)
+    return np.unique(values, return_inverse=True)
 
 
 def keep_better(value: Array, error: Array, where: Array, answer: Answer) -> None:
@@ -120,6 +129,11 @@ def sample(nodes: Array, positions: Array) -> Array:
 
 def roughness(stack: Array) -> Array | float:
     return np.abs(stack[1:]).max(axis=0) if len(stack) > 1 else 0.0
+
+
+def rarity(value: Array) -> Array:
+    """1 - log of a probability: about how many unlikely things it takes, each adding its error."""
+    return np.asarray(1 - np.log(np.minimum(np.abs(value) + 1e-300, 1)))
 
 
 def law_error(table: Table, value: Array, claims: Array | float) -> Array:

@@ -11,7 +11,7 @@ from .spectral import one_minus_circle
 
 #: The lengths up to which direct sums beat the FFT.
 DIRECT_REAL = 6000
-DIRECT_COMPLEX = 1800
+DIRECT_COMPLEX = 2400
 
 
 def _decay(escape: float, tails: Array) -> float:

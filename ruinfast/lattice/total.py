@@ -16,9 +16,11 @@ from .refine import (
     Level,
     Tolerance,
     by_scale,
+    distinct,
     first_cells,
     keep_better,
     law_error,
+    rarity,
     refine,
     roughness,
     sample,
@@ -148,7 +150,7 @@ def total_tail(
     rest = np.flatnonzero(~tolerance.met(value, error))
 
     def solve(points: Array) -> Answer:
-        places, where = np.unique(x[rest[points]], return_inverse=True)
+        places, where = distinct(x[rest[points]])
         if places[-1] < 1e-200 * table.scale:
             at_zero = count.any_of(float(table.sf(np.zeros(1))[0]))
             value = np.full(len(points), count.moments[0] * table.mean if stop_loss else at_zero)
@@ -159,8 +161,7 @@ def total_tail(
         return value[where], error[where]
 
     keep_better(value, error, rest, by_scale(x[rest], solve, tolerance))
-    rare = 1 - np.log(np.clip(value, 1e-300, 1))
-    return value, error + law_error(table, value, rare * (1 + math.sqrt(count.moments[0])))
+    return value, error + law_error(table, value, rarity(value) * (1 + math.sqrt(count.moments[0])))
 
 
 def lattice_cdf(count: Count, table: Table, x: Array) -> Array | None:

@@ -13,7 +13,7 @@ from .._kernels import laplace
 from .._types import EPS, Array
 from ..claims import Count, Table
 from ..claims.table import TERMS
-from .fourier import Contour, groups, least_terms
+from .fourier import Contour, groups
 from .ladder import tail_transform
 from .refine import Answer, Tolerance, keep_better
 from .ripple import least_gap
@@ -104,7 +104,7 @@ def _invert(
     count: Count, table: Table, x: Array, tilt: float, tolerance: Tolerance, stop_loss: bool
 ) -> Answer:
     period = _PERIOD * x.max()
-    terms = least_terms(max(tolerance.rtol, 1e-12) / 100, period, x.min())
+    terms = Contour.fitted(period, _DAMPING, x.min(), max(tolerance.rtol, 1e-12) / 100).terms
     contour = Contour(
         period, _DAMPING, terms + math.ceil(2 * _PERIOD * _sharpness(count, table, x.max()))
     )

@@ -14,6 +14,7 @@ from .refine import (
     Level,
     Tolerance,
     by_scale,
+    distinct,
     law_error,
     refine,
     roughness,
@@ -90,7 +91,7 @@ def ultimate(
     root = undiscounted_root(table, intensity, loading)
 
     def solve(points: Array) -> Answer:
-        places, where = np.unique(surpluses[points], return_inverse=True)
+        places, where = distinct(surpluses[points])
         if creep is None:
             levels = _plain_levels(Ruin(table, intensity, root, places, barrier, True))
         else:

@@ -17,7 +17,7 @@ from .._types import EPS, Array
 from ..claims import Law, Table, on_lattice, snap
 from ..claims.table import common_step, tails_of
 from . import phases, renewal
-from .refine import Answer, Level, Tolerance, law_error, refine, roughness, sample, trust
+from .refine import Answer, Level, Tolerance, law_error, rarity, refine, roughness, sample, trust
 from .spectral import convolve
 from .ultimate import ultimate
 
@@ -66,7 +66,7 @@ def _maximum(
     tails = sums[::-1][None, :size].copy()
     escape = max(1 - tails[0, 0], EPS)
     psi, solver_noise = renewal.solve(np.array([escape]), tails, tails)
-    rare = (1 - np.log(np.clip(psi[0], 1e-300, 1))) / escape
+    rare = rarity(psi[0]) / escape
     floor = solver_noise + noise * rare * np.abs(psi[0]) + (0 if direct else 16 * EPS / escape)
     return psi[0], zeroth, floor + 16 * EPS * losses[-1 : -size - 1 : -1] * np.abs(kernel).max()
 

@@ -163,7 +163,7 @@ class CramerLundberg(Model):
         barrier, tolerance = self._barrier(barrier, surpluses), tolerance_of(rtol, atol)
         on_one = choice("method", method, METHODS) != "auto" or resolution is not None
         self._without_diffusion("a barrier or a fixed lattice", on_one or barrier is not None)
-        self._without_diffusion("a finite horizon", np.any(horizons < math.inf))
+        self._without_diffusion("a finite horizon", (horizons < math.inf).any())
         if not on_one:
             answer = self._engine().ruin(surpluses, horizons, barrier, tolerance)
             return probability_estimate(*answer, shape, tolerance)
@@ -204,7 +204,7 @@ class CramerLundberg(Model):
         shape, (targets, horizons) = flatten(
             probability=targets_of(probability), t=reals("t", t, least=0, infinite=True)
         )
-        self._without_diffusion("a finite horizon", np.any(horizons < math.inf))
+        self._without_diffusion("a finite horizon", (horizons < math.inf).any())
         if self.loading <= 0 and np.any(horizons == math.inf):
             raise NotApplicableError(
                 f"with a loading of {self.loading:g}, ultimate ruin is certain at any capital; "
@@ -232,7 +232,7 @@ class CramerLundberg(Model):
             u=reals("u", u, least=0),
             t=reals("t", t, least=0, infinite=True),
         )
-        self._without_diffusion("a finite horizon", np.any(horizons < math.inf))
+        self._without_diffusion("a finite horizon", (horizons < math.inf).any())
         if self._law.mean() == math.inf:
             raise NotApplicableError("claims with an infinite mean have no loading")
         if self.diffusion and np.any(surpluses == 0):

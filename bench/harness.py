@@ -1,0 +1,76 @@
+"""Timing, tables and peers, for every benchmark. Import it before NumPy."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+HERE = Path(__file__).parent
+PICTURES = HERE.parent / "docs" / "images"
+
+
+def timed(call, budget=1.0, least=2):
+    """The shortest of repeated runs, in seconds, and the result."""
+    times = []
+    while len(times) < least or (sum(times) < budget and len(times) < 300):
+        start = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def ms(seconds):
+    return f"{1e3 * seconds:.3g}" if seconds < 0.1 else f"{1e3 * seconds:,.0f}"
+
+
+def table(title, header, rows):
+    """Print a Markdown table."""
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+
+
+def targets(rows):
+    """Rows are a name, ">=" or "<=", the target, and what was reached."""
+    table(
+        "Targets",
+        ["", "target", "reached", ""],
+        [
+            [name, f"{sign} {goal:g}", f"{value:.4g}", "met" if met else "MISSED"]
+            for name, sign, goal, value in rows
+            for met in [value >= goal if sign == ">=" else value <= goal]
+        ],
+    )
+
+
+def peer(name, job):
+    """What a script in peers/ prints for this job, or None where that tool is not installed.
+
+    Python peers run in the interpreter named by PEER_PYTHON, or else in this one.
+    """
+    script = HERE / "peers" / name
+    runner = "Rscript" if script.suffix == ".R" else os.environ.get("PEER_PYTHON", sys.executable)
+    if shutil.which(runner):
+        result = subprocess.run([runner, script, job], capture_output=True, text=True)
+        if result.returncode == 0:
+            return json.loads(result.stdout.splitlines()[-1])
+        print(f"\nskipped {name} {job}: {result.stderr.strip().splitlines()[-1]}")
+    return None
+
+
+def axes():
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(7, 4.2), layout="constrained").subplots()
+
+
+def save(ax, name):
+    ax.grid(True, alpha=0.3)
+    ax.legend()
+    PICTURES.mkdir(exist_ok=True, parents=True)
+    ax.figure.savefig(PICTURES / name, dpi=100)
+    print(f"\ndrew {PICTURES / name}")
