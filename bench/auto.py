@@ -6,19 +6,19 @@ import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from harness import axes, ms, save, table, targets, timed
-
 import numpy as np
+from recursions import METHODS, PAPER
 from scipy import stats
 
 import plain
 import ruinfast as rf
-from recursions import METHODS, PAPER
+from harness import axes, ms, save, table, targets, timed
 from ruinfast.lattice import inversion, seal
 from ruinfast.lattice.refine import Tolerance
 
 PARETO = rf.CramerLundberg(stats.lomax(2), loading=0.1)
 EXPONENTIAL = rf.CramerLundberg(stats.expon(), loading=0.1)
+U, T = np.linspace(1, 50, 50), np.linspace(2, 100, 50)
 
 
 def megabytes(call):
@@ -30,22 +30,22 @@ def megabytes(call):
 
 
 def portfolios():
-    yardstick, u, t = plain.yardstick(), np.linspace(1, 50, 50), np.linspace(2, 100, 50)
+    yardstick = plain.yardstick()
     ruin, fresh = PARETO.ruin_probability, partial(rf.CramerLundberg, PARETO.claims, loading=0.1)
     calls = {10**power: partial(ruin, 50, 10**power) for power in range(2, 8)}
     calls |= {
         "100, on a new model": lambda: fresh().ruin_probability(50, 100),
-        "table of 50 u by 50 t, to 100": partial(ruin, u[:, None], t),
+        "table of 50 u by 50 t, to 100": partial(ruin, U[:, None], T),
         "capital for 0.005, at 100": partial(PARETO.required_capital, 0.005, 100),
-        "a million, u = 500": partial(ruin, 500, 1e6),
-        "a million, u = 5,000": partial(ruin, 5000, 1e6),
+        "a million, u = 100,000": partial(ruin, 1e5, 1e6),
+        "100, barrier 80": partial(ruin, 50, 100, barrier=80),
         "ultimate": partial(ruin, 50),
     }
     cost = {name: (timed(call)[0], megabytes(call)) for name, call in calls.items()}
     rows = [[name, ms(seconds), f"{size:.1f}"] for name, (seconds, size) in cost.items()]
     title = f"Pareto(2, 1), u = 50; the yardstick takes {ms(yardstick)} ms"
     table(title, ["expected claims", "ms", "MB"], rows)
-    dearest = max(timed(partial(ruin, x, y), 0.05)[0] for x in u[::7] for y in t[::7])
+    dearest = max(timed(partial(ruin, x, y), 0.05)[0] for x in U[::7] for y in T[::7])
     growth = max(cost[10 * n][0] / cost[n][0] for n in 10 ** np.arange(2, 7))
     yield "100 claims: times as fast as the yardstick", ">=", 100, yardstick / cost[100][0]
     yield "100,000 claims: yardsticks", "<=", 1.5, cost[10**5][0] / yardstick
@@ -89,7 +89,9 @@ def small_calls():
         "lattice_ruin": [partial(rf.lattice_ruin, *plain.period(stats.expon(), *p)) for p in PAPER],
         "auto": [partial(ruin, *pair) for pair in PAPER],
         "markov, with its error": [partial(ruin, *pair, method="markov") for pair in PAPER],
-        "ultimate": [partial(m.ruin_probability, u) for m in (EXPONENTIAL, PARETO) for u in (0, 20)],
+        "ultimate": [
+            partial(m.ruin_probability, u) for m in (EXPONENTIAL, PARETO) for u in (0, 20)
+        ],
     }
     for name, calls in groups.items():
         spent = 1e3 * np.array([outside_kernels(call) for call in calls])
@@ -102,10 +104,12 @@ def threads():
     with ThreadPoolExecutor(2) as pool:
         for name, ask in {
             "markov": lambda model: model.ruin_probability(10, 100, method="markov"),
-            "auto, u = 50": lambda model: [model.ruin_probability(50, 100) for _ in range(20)],
-            "auto, u = 5,000": lambda model: model.ruin_probability(5000, 1e6),
+            "auto, one point": lambda model: [model.ruin_probability(50, 100) for _ in range(20)],
+            "auto, a table": lambda model: model.ruin_probability(U[:, None], T),
         }.items():
-            one, two = (timed(lambda r=run, f=ask: list(r(f, models)), 2)[0] for run in (map, pool.map))
+            one, two = (
+                timed(lambda r=run, f=ask: list(r(f, models)), 2)[0] for run in (map, pool.map)
+            )
             yield f"two threads, {name}", ">=", 1.8, one / two
 
 
@@ -119,6 +123,8 @@ def engine_choice():
             claims = model._law.table
             question = claims, 1 / model.premium, np.array([4.0]), np.array([model.premium * t])
             engines = [partial(inversion.invert, *question, None, tolerance)]
+            if claims.feature:
+                engines.append(partial(engines[0], double=True))
             if t < 1000:
                 engines.append(partial(seal.refined, *question, tolerance))
             if claims.is_lattice:

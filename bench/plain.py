@@ -30,13 +30,22 @@ def yardstick():
 
 
 def panjer(rate, severity):
-    """One dot product a point."""
+    """One dot product a point, with the history stored backwards."""
     size, weights = len(severity), rate * np.arange(len(severity)) * severity
     backward = np.zeros(size)
     backward[-1] = np.exp(rate * (severity[0] - 1))
     for k in range(1, size):
         backward[-1 - k] = weights[1 : k + 1] @ backward[-k:] / k
     return backward[::-1]
+
+
+def panjer_as_written(rate, severity):
+    """The same, reading the history through a reversed view, which BLAS takes more slowly."""
+    pmf, weights = np.zeros(len(severity)), rate * np.arange(len(severity)) * severity
+    pmf[0] = np.exp(rate * (severity[0] - 1))
+    for k in range(1, len(pmf)):
+        pmf[k] = np.dot(weights[1 : k + 1], pmf[k - 1 :: -1]) / k
+    return pmf
 
 
 def simulate(draw, premium, u, t, paths, rng):

@@ -3,15 +3,15 @@
 import platform
 import subprocess
 import tempfile
+import warnings
 from functools import partial
-
-from harness import HERE, axes, ms, peer, save, table, targets, timed
 
 import numpy as np
 from scipy import stats
 
 import plain
 import ruinfast as rf
+from harness import HERE, axes, ms, peer, save, table, targets, timed
 
 METHODS = ("markov", "de-vylder-goovaerts", "dickson-waters")
 PAPER = [(0, 10), (0, 20), (5, 5), (5, 10), (5, 20), (10, 1), (10, 5), (10, 20), (15, 20)]
@@ -58,7 +58,9 @@ def ruin_recursions(most):
     ax, pairs = axes(), [(10, 19), *LARGER]
     for column, name in enumerate([*METHODS, "NumPy loop"]):
         seconds = [times[pair][column] for pair in pairs]
-        ax.loglog([t for _, t in pairs], seconds, "os^D"[column] + "-", label=name, fillstyle="none")
+        ax.loglog(
+            [t for _, t in pairs], seconds, "os^D"[column] + "-", label=name, fillstyle="none"
+        )
     ax.set(xlabel="horizon t", ylabel="seconds", title="Pareto(2, 1), u = 10, resolution 20")
     save(ax, "recursions.png")
 
@@ -66,17 +68,28 @@ def ruin_recursions(most):
         yield f"{name}: times the NumPy loop", ">=", 5, times[10, 100][3] / times[10, 100][column]
         for t, goal in ((100, 70), (300, 85)):
             work = sum(k * (k + 1) / 2 for k in range(200, 200 + 22 * t))
-            yield f"{name}: % of peak, t = {t}", ">=", goal, 100 * work / times[10, t][column] / most
+            yield (
+                f"{name}: % of peak, t = {t}",
+                ">=",
+                goal,
+                100 * work / times[10, t][column] / most,
+            )
 
 
 def tails():
     """Subnormal numbers must cost nothing, and a light tail should gain from its band."""
     k = np.arange(2500.0)
-    plain_tail, tiny_tail = (np.append([0.9, 0.1], np.full(len(k), size)) for size in (1e-30, 1e-310))
-    slow, fast = (timed(partial(rf.lattice_ruin, pmf, 200, 2200))[0] for pmf in (tiny_tail, plain_tail))
+    plain_tail, tiny_tail = (
+        np.append([0.9, 0.1], np.full(len(k), size)) for size in (1e-30, 1e-310)
+    )
+    slow, fast = (
+        timed(partial(rf.lattice_ruin, pmf, 200, 2200))[0] for pmf in (tiny_tail, plain_tail)
+    )
     yield "subnormal tail: times the time of a normal one", "<=", 1.2, slow / fast
     light, heavy = (
-        timed(partial(rf.CramerLundberg(law, loading=0.1).ruin_probability, 10, 300, method="markov"))[0]
+        timed(
+            partial(rf.CramerLundberg(law, loading=0.1).ruin_probability, 10, 300, method="markov")
+        )[0]
         for law in (stats.expon(), stats.lomax(2))
     )
     yield "t = 300: gain from an exponential tail's band", ">=", 1, heavy / light
@@ -85,9 +98,10 @@ def tails():
 def panjer(most):
     severity = rf.discretize(stats.lognorm(1), 400 / 65536, 65536, "nearest")
     ours, pmf = timed(partial(rf.panjer, stats.poisson(100), severity, 65536))
-    loop, twin = timed(partial(plain.panjer, 100, severity), least=1)
-    np.testing.assert_allclose(pmf, twin, rtol=1e-9)
-    seconds = {"ruinfast": ours, "NumPy dot products": loop}
+    seconds = {"ruinfast": ours}
+    for name, loop in (("NumPy", plain.panjer_as_written), ("NumPy, contiguous", plain.panjer)):
+        seconds[name], twin = timed(partial(loop, 100, severity))
+        np.testing.assert_allclose(pmf, twin, rtol=1e-9)
     for name, script in (("actuar", "actuar.R"), ("gemact", "with_gemact.py")):
         if result := peer(script, "panjer"):
             np.testing.assert_allclose(result["cdf"], pmf[:32768].sum(), rtol=1e-6)
@@ -95,15 +109,15 @@ def panjer(most):
     rows = [[name, ms(each), f"{each / ours:.0f}"] for name, each in seconds.items()]
     table("Panjer: Poisson(100), lognormal, 65,536 points", ["", "ms", "times ours"], rows)
     yield "Panjer: % of peak", ">=", 85, 100 * 65536**2 / 2 / ours / most
-    yield "Panjer: times the NumPy loop", ">=", 12, loop / ours
+    yield "Panjer: times the NumPy loop", ">=", 12, seconds["NumPy"] / ours
     if "actuar" in seconds:
         yield "Panjer: times actuar", ">=", 60, seconds["actuar"] / ours
 
 
 if __name__ == "__main__":
-    import warnings
-
     warnings.simplefilter("ignore", rf.AccuracyWarning)
     most = peak()
-    print(f"{platform.machine()}, {rf.vector_path()}: {most / 1e9:.1f} billion multiply-adds a second")
+    print(
+        f"{platform.machine()}, {rf.vector_path()}: {most / 1e9:.1f} billion multiply-adds a second"
+    )
     targets([*ruin_recursions(most), *tails(), *panjer(most)])

@@ -3,7 +3,7 @@ import numpy as np
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY, exp, expm1, fabs, log, sqrt
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ruinfast._kernels.inner cimport tick
 
@@ -18,26 +18,30 @@ cdef extern from * nogil:
     """
     extern double random_standard_exponential(bitgen_t *);
     extern double random_standard_normal(bitgen_t *);
+    extern double random_standard_gamma(bitgen_t *, double);
     """
     double random_standard_exponential(bitgen_t *)
     double random_standard_normal(bitgen_t *)
+    double random_standard_gamma(bitgen_t *, double)
 
 cdef enum:
     STAGES = 40  # tilts that one simulation may switch between
     STEP_COST = 200
+    TICKETS = 1024
 
 cdef struct Piece:
-    double keep
-    double other
     double left
     double width
-    double sure
+    int32_t sure  # tickets below this are under the density, wherever they fall
+    int32_t keep  # tickets below this stay, and those above go to `other`
+    int64_t other
 
 cdef struct Sampler:
     const Piece *pieces
+    const double *chances
     const double *series
-    Py_ssize_t count
     Py_ssize_t terms
+    int index_bits
 
 
 cdef bitgen_t *bits_of(bit_generator) except NULL:
@@ -46,38 +50,46 @@ cdef bitgen_t *bits_of(bit_generator) except NULL:
 
 cdef Sampler sampler_of(arrays) except *:
     """The caller keeps `arrays` alive."""
-    cdef const double[:, ::1] pieces = arrays[0], series = arrays[1]
-    return Sampler(<const Piece *>&pieces[0, 0], &series[0, 0], pieces.shape[0], series.shape[1])
+    cdef const unsigned char[::1] pieces = arrays[0].view(np.uint8)
+    cdef const double[::1] chances = arrays[1]
+    cdef const double[:, ::1] series = arrays[2]
+    return Sampler(<const Piece *>&pieces[0], &chances[0], &series[0, 0], series.shape[1],
+                   (len(chances) - 1).bit_length())
 
 
 cdef inline double uniform(bitgen_t *bits) noexcept nogil:
     return bits.next_double(bits.state)
 
 
+cdef bint under(const Sampler *law, Py_ssize_t i, double place, double level) noexcept nogil:
+    cdef double height = 0
+    cdef Py_ssize_t q
+    for q in range(law.terms - 1, -1, -1):
+        height = height * (2 * place - 1) + law.series[i * law.terms + q]
+    return level < height
+
+
 cdef inline double draw(const Sampler *law, bitgen_t *bits) noexcept nogil:
-    """Pick a piece by Walker's alias method, then a point in it by rejection under its top."""
-    cdef const Piece *piece = law.pieces
-    cdef Py_ssize_t i = 0, q
+    """Pick a piece by Walker's alias method, then a point in it by rejection under its top.
+
+    One random word gives the index, a ticket for each of the two choices, and the place. A
+    ticket too close to call takes more digits, so the probabilities are exact.
+    """
+    cdef const Piece *piece
     cdef uint64_t word
-    cdef double u, place, height
+    cdef int64_t i, ticket
+    cdef double place
     while True:
-        if law.count > 1:
-            u = uniform(bits) * law.count
-            i = <Py_ssize_t>u
-            i += (u - i >= law.pieces[i].keep) * (<Py_ssize_t>law.pieces[i].other - i)
-            piece = law.pieces + i
-        if piece.width == 0:
-            return piece.left
         word = bits.next_uint64(bits.state)
-        place = (<int64_t>(word >> 16) + 0.5) * (1.0 / 281474976710656.0)
-        u = <double><int64_t>(word & 65535)
-        if u + 1 > piece.sure * 65536:
-            height = 0
-            for q in range(law.terms - 1, -1, -1):
-                height = height * (2 * place - 1) + law.series[i * law.terms + q]
-            if u + uniform(bits) >= height * 65536:
-                continue
-        return piece.left + piece.width * place
+        i, ticket = word >> (64 - law.index_bits), word % TICKETS
+        piece = law.pieces + i
+        if ticket == piece.keep:
+            ticket += 1 if ticket + uniform(bits) >= law.chances[i] * TICKETS else -1
+        i += (ticket > piece.keep) * (piece.other - i)
+        piece, ticket = law.pieces + i, word // TICKETS % TICKETS
+        place = <int64_t>(word << law.index_bits >> 11 | 1) * (1.0 / 9007199254740992.0)
+        if ticket < piece.sure or under(law, i, place, (ticket + uniform(bits)) / TICKETS):
+            return piece.left + piece.width * place
 
 
 cdef class Record:

@@ -95,3 +95,30 @@ def lundberg_roots(const double[::1] edges, const double[:, ::1] series, double 
             if k == 0:
                 least = rho.real
     return np.asarray(out)
+
+
+def ruin_transform(const Complex[::1] rhos, const Complex[::1] at_rhos, const Complex[::1] samples,
+                   const Complex[::1] at_samples, const double[::1] weights):
+    """(T(rho) - T(s)) / (k(s) - k(rho)), a row for each rho, where k(s) = s (1 - T(s)).
+
+    Also gives, for each row, how much its weighted sum magnifies relative rounding errors.
+    """
+    cdef Complex[:, ::1] out = np.empty((rhos.shape[0], samples.shape[0]), complex)
+    cdef Complex[::1] exponents = np.multiply(samples, np.subtract(1, at_samples))
+    cdef double[::1] doubts = np.empty(rhos.shape[0])
+    cdef Complex gap, discount, inverse, term, start
+    cdef Py_ssize_t k, j
+    cdef double doubt, scale, radius, unit
+    with nogil:
+        for k in range(rhos.shape[0]):
+            start, radius, doubt = at_rhos[k], size(rhos[k]), 0
+            discount, unit = rhos[k] * (1 - start), 1 / radius
+            for j in range(samples.shape[0]):
+                gap = times(unit, exponents[j] - discount)  # so that its square is in range
+                scale = unit / (gap.real * gap.real + gap.imag * gap.imag)
+                inverse = make(gap.real * scale, -gap.imag * scale)
+                term = out[k, j] = (start - at_samples[j]) * inverse
+                scale = size(start) + size(at_samples[j]) + size(term) * (size(samples[j]) + radius)
+                doubt += weights[j] * size(inverse) * scale
+            doubts[k] = doubt
+    return np.asarray(out), np.asarray(doubts)

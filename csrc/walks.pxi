@@ -8,7 +8,7 @@ def renewal(Record record, bit_generator, Py_ssize_t paths, *, claims, waits, do
     cdef bitgen_t *bits = bits_of(bit_generator)
     cdef uint64_t steps = 0
     cdef Sampler claim = sampler_of(claims), wait = sampler_of(waits or claims)
-    cdef bint poisson = waits is None, tracing = record.trace.shape[0] > 0
+    cdef bint memoryless = waits is None, tracing = record.trace.shape[0] > 0
     cdef Py_ssize_t levels = record.levels.shape[0], level, slot, _path
     cdef double end = record.horizons[record.horizons.shape[0] - 1], start = record.levels[0]
     cdef double time, arrival, loss, span, move, peak, mean_wait = 1 / rate
@@ -16,7 +16,7 @@ def renewal(Record record, bit_generator, Py_ssize_t paths, *, claims, waits, do
         for _path in range(paths):
             time, loss, level, slot = 0, 0, 0, 0
             while level < levels and going(record, &steps):
-                if poisson:
+                if memoryless:
                     span = random_standard_exponential(bits) * mean_wait
                 else:
                     span = draw(&wait, bits)
@@ -55,6 +55,38 @@ def renewal(Record record, bit_generator, Py_ssize_t paths, *, claims, waits, do
                 while level < levels and loss > record.levels[level] + 1e-12 * fabs(premium * time):
                     ruin(record, level, time, growth * time - tilt * loss)
                     level += 1
+
+
+def poisson(Record record, bit_generator, Py_ssize_t paths, *, claims, double rate,
+            double premium, double tilt, double growth):
+    """`renewal` for Poisson times and no Brownian term, with far fewer draws of time.
+
+    Claims cannot ruin, whenever they come, until they add up to the surplus in hand. Only then
+    is the time of the last one needed, and that is a gamma variable.
+    """
+    cdef bitgen_t *bits = bits_of(bit_generator)
+    cdef uint64_t steps = 0
+    cdef Sampler claim = sampler_of(claims)
+    cdef Py_ssize_t levels = record.levels.shape[0], level, count, most, _path
+    cdef double end = record.horizons[record.horizons.shape[0] - 1], wait = 1 / rate
+    cdef double time, total, safe
+    with nogil:
+        for _path in range(paths):
+            time, total, level, safe = 0, 0, 0, record.levels[0]
+            while level < levels and going(record, &steps):
+                count, most = 0, <Py_ssize_t>min(rate * (end - time) + 4, 512.0)
+                while count < most and total <= safe:
+                    total += draw(&claim, bits)
+                    count += 1
+                time += random_standard_gamma(bits, count) * wait
+                record.work += STEP_COST // 4 * count
+                if time > end:
+                    break
+                safe = record.levels[level] + premium * time
+                while total > safe:
+                    ruin(record, level, time, growth * time - tilt * (total - premium * time))
+                    level += 1
+                    safe = record.levels[level] + premium * time if level < levels else INFINITY
 
 
 def record_lows(Record record, bit_generator, Py_ssize_t paths, *, sized, double chance,

@@ -12,6 +12,7 @@ from scipy import stats
 import exact
 import ruinfast as rf
 from checks import ACTUAR, assert_covers
+from ruinfast.lattice import finite
 
 
 def random_case(seed):
@@ -41,6 +42,37 @@ def random_case(seed):
 def test_sweep_of_rational_laws(seed):
     for model, u, t, barrier, truth in random_case(seed):
         assert_covers(model.ruin_probability(u, t, barrier=barrier), truth, 1e-15)
+
+
+@pytest.mark.parametrize("seed", range(120, 150))
+def test_sweep_of_the_engine_for_rough_laws(seed, monkeypatch):
+    monkeypatch.setattr(finite, "suits", lambda table, surpluses: surpluses < 0)
+    test_sweep_of_rational_laws(seed)
+
+
+@pytest.mark.parametrize(("loading", "u"), [(0.001, 2500), (0, 3000), (-0.002, 2500)])
+def test_a_million_claims(loading, u):
+    result = rf.CramerLundberg(stats.gamma(2, scale=0.5), 1e6, loading=loading).ruin_probability(
+        u, 1
+    )
+    assert_covers(result, exact.Rational([(1, 2, 2)], loading).ruin(u, 1e6))
+
+
+def test_many_observed_losses_against_the_lattice():
+    losses = np.random.default_rng(0).lognormal(size=300)
+    model = rf.CramerLundberg(losses, 2000, loading=0.02)
+    coarse, fine = (
+        model.ruin_probability(200, 1, method="spectral", resolution=r) for r in (40, 80)
+    )
+    assert_covers(model.ruin_probability(200, 1), fine.value, abs(fine.value - coarse.value) / 2)
+
+
+def test_many_scattered_points():
+    u, t = np.random.default_rng(0).uniform(0, 20, (2, 3000))
+    result = rf.CramerLundberg(stats.expon(), loading=0.1).ruin_probability(u, t)
+    assert_covers(
+        result, [exact.exponential(*point, 0.1) for point in zip(u, t, strict=True)], 1e-14
+    )
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -41,11 +41,11 @@ def test_exponential_claims(waits, transform):
 
 
 def test_heavy_claims_by_the_general_route():
-    model = rf.SparreAndersen(stats.lomax(3), exact.hidden(stats.expon()), loading=0.3)
-    assert_covers(model.ruin_probability(5, rtol=1e-5), exact.pareto(3, 0.3, 5))
+    model = rf.SparreAndersen(stats.lomax(2.5), exact.hidden(stats.expon()), loading=0.3)
+    assert_covers(model.ruin_probability(5), exact.pareto(2.5, 0.3, 5))
     with pytest.raises(rf.NotApplicableError, match="finite t"):
         model.simulate(5)
-    classical = rf.CramerLundberg(stats.lomax(3), loading=0.3)
+    classical = rf.CramerLundberg(stats.lomax(2.5), loading=0.3)
     assert_simulated(model.simulate(2, 10, rng=0), classical.ruin_probability(2, 10))
 
 

@@ -56,6 +56,14 @@ def test_intervals_cover(claims, u, t):
     assert 0.925 < np.mean((low <= truth) & (truth <= high)) < 0.98
 
 
+@pytest.mark.parametrize("claims", [stats.lomax(0.7), stats.beta(0.4, 2), stats.binom(3, 0.01)])
+def test_draws_follow_the_law(claims):
+    # In one period with no premium, ruin is a claim above the surplus.
+    u = claims.ppf([0.001, 0.1, 0.5, 0.9, 0.99, 0.9999])
+    model = rf.Autoregressive(rf.Mixture([claims, stats.lomax(0.7)], [1 - 1e-15, 1e-15]), 0)
+    assert_simulated(model.simulate(u, 1, paths=4_000_000, rng=0), claims.sf(u))
+
+
 def test_interval_has_width_when_no_path_is_ruined():
     result = rf.CramerLundberg(stats.lomax(5), loading=1).simulate(1e4, 1, paths=1000, rng=0)
     assert result.value == 0

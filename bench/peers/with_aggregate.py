@@ -8,7 +8,9 @@ from cases import seconds_and_value, tails
 
 
 def total(mean, name, shape, log2, step):
-    model = Aggregate("a", exp_en=mean, sev_name=name, sev_a=shape, sev_scale=1, freq_name="poisson")
+    model = Aggregate(
+        "a", exp_en=mean, sev_name=name, sev_a=shape, sev_scale=1, freq_name="poisson"
+    )
     model.update(log2=log2, bs=step, x_min=0, normalize=False)
     return model
 

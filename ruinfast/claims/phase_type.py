@@ -19,6 +19,8 @@ def propagate(initial: Array, generator: Array, x: Array) -> Array:
     Every term is non-negative, so small entries keep their digits, which `scipy.linalg.expm`
     does not promise; and all x share the squarings.
     """
+    if len(initial) == 1:
+        return np.asarray(initial * np.exp(x[:, None] * generator))
     rate = max(-generator.diagonal().min(), 1e-300)
     terms = [np.eye(len(initial))]
     jump = terms[0] + generator / rate
@@ -114,7 +116,12 @@ class PhaseType(Law):
         return np.linalg.solve(-rates - tilt * np.eye(len(rates)), vector)
 
     def mean(self) -> float:
-        return self.tilted_mean(0.0)
+        return self._mean
+
+    @cached_property
+    def _mean(self) -> float:
+        start, rates, _ = self._form
+        return float(np.linalg.solve(-rates.T, start).sum())
 
     def abscissa(self, side: int = 1) -> float:
         return float(-np.linalg.eigvals(self._form[1]).real.max()) if side > 0 else math.inf

@@ -7,6 +7,7 @@ import numpy as np
 from .._types import Array
 from ..claims import Table
 from . import seal
+from .double import suits
 from .inversion import MOST_TERMS, invert
 from .refine import Answer, Tolerance, keep_better, law_error, rarity
 
@@ -76,13 +77,23 @@ class _Question:
             answer = seal.refined(self.table, self.intensity, u, income, self.tolerance)
             self._take("seal", points, answer)
 
-    def by_transform(self, allowed: Array, terms: int, barrier: float | None = None) -> None:
+    def by_transform(
+        self, allowed: Array, terms: int, barrier: float | None = None, double: bool = False
+    ) -> None:
         points, u, income = self._pick(allowed)
         if len(points):
             answer = invert(
-                self.table, self.intensity, u, income, barrier, self.tolerance, False, terms
+                self.table,
+                self.intensity,
+                u,
+                income,
+                barrier,
+                self.tolerance,
+                False,
+                terms,
+                double,
             )
-            self._take("laplace", points, answer)
+            self._take("double laplace" if double else "laplace", points, answer)
 
 
 def finite(
@@ -99,6 +110,7 @@ def finite(
     question.one_claim()
     question.exactly(_QUICK)
     question.by_claims(claims < 1e-3)
+    question.by_transform(free & suits(table, surpluses), 1500, double=True)
     if table.feature:
         question.by_transform(free, MOST_TERMS)
     else:

@@ -11,12 +11,14 @@ import numpy as np
 
 from .._types import Array
 from ..claims import Table
+from .double import Double, Surpluses
 from .fourier import Contour, groups
 from .ladder import Ruin, lundberg_roots
 from .refine import Answer, Level, Tolerance, by_scale, distinct, keep_better, refine, roughness
 from .ripple import ripple
 
 _BUDGET = 2**23  # samples times cells
+_BATCH = 512  # distinct surpluses
 _PILOT_TERMS = 200  # up to here, the coarsest lattice alone may call for another contour
 MOST_TERMS = 4096
 
@@ -31,6 +33,8 @@ class _Job:
     tolerance: Tolerance
     density: bool
     most_terms: int
+    #: Given, the surplus is inverted too, with no lattice.
+    double: Surpluses | None
 
     def _first_contour(self, points: Array) -> Contour:
         rtol, incomes = max(self.tolerance.rtol, 1e-12), self.incomes[points]
@@ -38,13 +42,16 @@ class _Job:
         damping = math.log(8 / min(max(self.tolerance.atol / unit, 1e-4 * rtol), 1e-3))
         # A short period needs fewer terms, but magnifies rounding, of which an FFT has more.
         short = (self.barrier or self.surpluses[points].max()) < 100 * self.table.scale
-        period = (4.5 if rtol < 3e-8 else 2.2 if short and rtol > 3e-7 else 3) * incomes.max()
-        return Contour.fitted(period, damping, incomes.min(), rtol)
+        factor = 4.5 if rtol < 3e-8 or self.double else 2.2 if short and rtol > 3e-7 else 3
+        period = factor * incomes.max()
+        return Contour.fitted(period, damping, incomes.min(), self.tolerance.aim)
 
     def solve(self, points: Array) -> Answer:
         """Invert for points of like horizon, mending whichever error is too large."""
         value, error = np.zeros(len(points)), np.full(len(points), math.inf)
         places, everything = self.surpluses[points], np.arange(len(points))
+        if self.double:
+            places = np.ones(len(points))  # no surplus is better served on its own
         lead, contour = places >= places.max() / 4, self._first_contour(points)
         for attempt in range(24):
             series = _Series(self, contour, points)
@@ -86,12 +93,20 @@ class _Series:
             self.waves = self._waves(self.times)
 
         roots = lundberg_roots(job.table, job.intensity, self.discounts)
-        precise = job.tolerance.rtol < 1e-7
-        self.ruin = Ruin(job.table, job.intensity, roots, self.places, job.barrier, precise)
+        self.ruin: Ruin | Double
+        if job.double:
+            self.ruin = Double(job.double, roots, self.places)
+        else:
+            precise = job.tolerance.rtol < 1e-7
+            self.ruin = Ruin(job.table, job.intensity, roots, self.places, job.barrier, precise)
         self.coarsest = self._level(0)
 
     def _hidden(self, terms: float) -> Array:
-        table, resolved = self.job.table, np.pi * terms / self.contour.period
+        # A ripple in time is one in surplus too, which the second inversion cannot resolve.
+        table, resolved = (
+            self.job.table,
+            np.pi * terms / self.contour.period * (not self.job.double),
+        )
         claims = min(self.job.intensity, 1 / table.scale) * self.times
         return ripple(table, claims, resolved, self.job.density)[self.column]
 
@@ -120,7 +135,7 @@ class _Series:
         self.hidden = np.abs(density.real) * self.ripple / 2
         self.rounding = self.gain * solution.noise[self.row] / 2
         floor, rough = (
-            self.cut + self.hidden + self.rounding + self.aliasing / 2,
+            self.cut + self.hidden + self.rounding + self.aliasing,
             roughness(stack.real),
         )
         if solution.unseen is not None:
@@ -137,6 +152,8 @@ class _Series:
         share = self.job.tolerance.allowed(np.maximum(value, 0))[missed] / 10
         cut, hidden, rounding = self.cut[missed], self.hidden[missed], self.rounding[missed]
         period, damping, terms = self.contour.period, self.contour.damping, self.contour.terms
+        if self.job.double and (rounding > 1e3 * share).all():
+            return self.contour  # too rare for anything but a lattice
         if self.aliasing > share.min():
             damping += min(math.log(self.aliasing / share.min()) + 1, damping)
             period = max(period, self.times[-1] * damping / 300)  # keeps the waves in range
@@ -149,6 +166,14 @@ class _Series:
         return Contour(period, damping, terms)
 
 
+def _batches(surpluses: Array, points: Array) -> list[Array]:
+    """Split the points by surplus, so that a table of samples by surpluses stays small."""
+    if len(points) <= _BATCH:
+        return [points]
+    points = points[np.argsort(surpluses[points])]
+    return np.split(points, np.unique(surpluses[points], return_index=True)[1][_BATCH::_BATCH])
+
+
 def invert(
     table: Table,
     intensity: float,
@@ -158,11 +183,18 @@ def invert(
     tolerance: Tolerance,
     density: bool = False,
     most_terms: int = MOST_TERMS,
+    double: bool = False,
 ) -> Answer:
-    """psi(u, t), or its derivative in income, for pairs of u and income = premium * t > 0."""
+    """psi(u, t), or its derivative in income, for pairs of u and income = premium * t > 0.
+
+    `double` inverts in the surplus too. It is for psi itself, with no barrier.
+    """
     value, error = np.empty(len(incomes)), np.empty(len(incomes))
+    side = Surpluses(table, intensity, tolerance) if double else None
     for group in groups(incomes):
-        u, income = surpluses[group], incomes[group]
-        job = _Job(table, intensity, u, income, barrier, tolerance, density, most_terms)
-        value[group], error[group] = by_scale(u, job.solve, tolerance)
+        for part in _batches(surpluses, group):
+            u, income = surpluses[part], incomes[part]
+            job = _Job(table, intensity, u, income, barrier, tolerance, density, most_terms, side)
+            answer = job.solve(np.arange(len(u))) if double else by_scale(u, job.solve, tolerance)
+            value[part], error[part] = answer
     return value, error

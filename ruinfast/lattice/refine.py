@@ -18,6 +18,11 @@ class Tolerance:
     rtol: float
     atol: float
 
+    @property
+    def aim(self) -> float:
+        """The accuracy to aim at before the value is known, since it may be a small one."""
+        return max(min(self.rtol, max(1e4 * self.atol, 1e-6)), 1e-12)
+
     def allowed(self, value: Array) -> Array:
         return np.maximum(self.rtol * np.abs(value), max(self.atol, 1e-290))
 
@@ -36,6 +41,8 @@ class Level(NamedTuple):
 
 
 Answer = tuple[Array, Array]
+#: The trust of a level that has no step, so that its roughness and floor are all its error.
+NO_LATTICE = 0.0
 
 
 def refine(levels: Iterable[Level], tolerance: Tolerance, places: Array) -> Answer:
@@ -47,10 +54,13 @@ def refine(levels: Iterable[Level], tolerance: Tolerance, places: Array) -> Answ
     top, lead, patience = places == places.max(), places >= places.max() / 4, 3
     for level in levels:
         rows.append(level.value)
-        if len(rows) < 3:
+        if level.trust == NO_LATTICE:
+            value, spread = level.value, np.zeros(len(places))
+        elif len(rows) < 3:
             value, error = level.value, np.full(len(places), math.inf)
             continue
-        value, spread = limit.extrapolate(np.array(rows), level.trust)
+        else:
+            value, spread = limit.extrapolate(np.array(rows), level.trust)
         spread += 2 * level.roughness
         error = spread + 2 * level.floor
         allowed = tolerance.allowed(value)

@@ -361,4 +361,4 @@ class CramerLundberg(Model):
         return walks.poisson_plans(self._loss, self.loading, points, u, t)
 
     def _plain_plan(self, u: Array, t: Array) -> Plan:
-        return walks.poisson_plan(self._loss, 0.0, True, np.zeros(1, int), u, t)
+        return walks.poisson_plan(self._loss, 0.0, True, np.zeros(1, int), u, t, traced=True)

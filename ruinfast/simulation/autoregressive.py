@@ -34,6 +34,17 @@ def _mean_size(law: Law) -> float:
     return max(float(np.abs(points) @ weights), abs(law.mean()))
 
 
+def _typical_size(law: Law) -> float:
+    """The geometric mean of the law's size, which unlike its mean is always finite."""
+    points, weights = law.table.quadrature
+    some = points != 0
+    return (
+        math.exp(np.log(np.abs(points[some])) @ weights[some] / weights[some].sum())
+        if some.any()
+        else 0.0
+    )
+
+
 class Planner:
     """Tilts period n by s * v**(n - 1), with s chosen to minimise Chernoff's bound."""
 
@@ -90,6 +101,7 @@ class Planner:
         cumulants = [self.cumulant(s) for s in tilts.tolist()]
         size, income = _mean_size(step.claims), _mean_size(step.premium)
         outgo = v * size / (1 - abs(process.a) * v) + income / (1 - abs(process.b) * v)
+        typical = _typical_size(step.claims) + _typical_size(step.premium)
         spares = self._spares(u) if tilt else 0 * u
         bounds = np.array(
             [min(self._log_bound(tilt, *point), 0) for point in zip(spares, t, strict=True)]
@@ -104,8 +116,7 @@ class Planner:
             "last_claim": process.last_claim,
             "last_premium": process.last_premium,
             # Rounding must not decide whether a surplus of exactly zero is ruin.
-            "tie": (-1e-12 if self.ruin_at_zero else 1e-12)
-            * min(size + income, 1e3 * income or size),
+            "tie": (-1e-12 if self.ruin_at_zero else 1e-12) * typical,
             "exponent": min(safe, 1e300),
             "margin": process.margin,
             "perpetuity": outgo / (1 - v) if v < 1 else math.inf,

@@ -11,9 +11,13 @@ from .._types import Array
 from ..claims import Table
 from ..claims.table import AT_NODES, FROM_NODES, NODES
 
-#: Pieces (chance to stand, stand-in, left, width, share surely accepted), and their polynomials.
-Sampler = tuple[Array, Array]
+#: The pieces, as in draws.pxi; the chance that each stands; and their polynomials.
+Sampler = tuple[Array, Array, Array]
 
+_PIECE = np.dtype(
+    [("left", "f8"), ("width", "f8"), ("sure", "i4"), ("keep", "i4"), ("other", "i8")]
+)
+_TICKETS = 1024
 _TERMS = 16
 _TO_POWERS = np.array([np.pad(leg2poly([0] * q + [1]), (0, _TERMS - 1 - q)) for q in range(_TERMS)])
 _KNOWN: WeakKeyDictionary[Table, Sampler] = WeakKeyDictionary()
@@ -37,12 +41,16 @@ def _build(table: Table) -> Sampler:
     series = table.masses_on(edges, _TERMS) if len(used) else np.zeros((0, _TERMS))
     wobble = np.abs(series[:, 1:]).sum(axis=1)
     tops = np.maximum(series[:, 0] + wobble, 1e-300)
-    spread = np.column_stack([edges[:-1], np.diff(edges), (series[:, 0] - wobble) / tops])
-    atoms = np.append(table.atoms, [table.end] * int(table.beyond > 0))
-    weights = np.concatenate([tops, table.weights, [table.beyond] * int(table.beyond > 0)])
-    pieces = np.vstack([spread, np.pad(atoms[:, None], ((0, 0), (0, 2)))])
-    pieces = np.column_stack([*paths.alias_table(weights), pieces])
-    return pieces, np.vstack([series / tops[:, None] @ _TO_POWERS, np.zeros(_TERMS)])
+    rest = [table.beyond] * int(table.beyond > 0)
+    lefts = np.concatenate([edges[:-1], table.atoms, [table.end] * len(rest)])
+    # A power of two of pieces lets whole bits choose one.
+    pieces = np.zeros(1 << max(len(lefts) - 1, 1).bit_length(), _PIECE)
+    weights = np.concatenate([tops, table.weights, rest, np.zeros(len(pieces) - len(lefts))])
+    chances, pieces["other"] = paths.alias_table(weights)
+    pieces["keep"], pieces["sure"] = chances * _TICKETS, _TICKETS
+    pieces["left"][: len(lefts)], pieces["width"][: len(tops)] = lefts, np.diff(edges)
+    pieces["sure"][: len(tops)] = np.clip((series[:, 0] - wobble) / tops, 0, 1) * _TICKETS
+    return pieces, chances, np.vstack([series / tops[:, None] @ _TO_POWERS, np.zeros(_TERMS)])
 
 
 def size_biased(table: Table) -> Table:

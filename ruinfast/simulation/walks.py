@@ -19,22 +19,29 @@ def _steps(rate: float, drift: float, claims: Law, surplus: float, horizon: floa
 
 
 def poisson_plan(
-    loss: PoissonLoss, tilt: float, is_root: bool, points: Array, u: Array, t: Array
+    loss: PoissonLoss,
+    tilt: float,
+    is_root: bool,
+    points: Array,
+    u: Array,
+    t: Array,
+    traced: bool = False,
 ) -> Plan:
     growth = 0.0 if is_root else loss.cumulant(tilt)
     claims, rate = loss.claims.tilted(tilt), loss.rate * math.exp(loss.claims.cumulant(tilt))
     arguments = {
         "claims": sampler(claims.table),
-        "waits": None,
         "rate": rate,
         "premium": loss.premium - tilt * loss.diffusion**2,
-        "diffusion": loss.diffusion,
         "tilt": tilt,
         "growth": growth,
     }
+    loop = "poisson"
+    if loss.diffusion or traced:
+        loop, arguments = "renewal", {**arguments, "waits": None, "diffusion": loss.diffusion}
     bounds = -tilt * u + (growth * t if growth > 0 else 0)
     steps = _steps(rate, loss.slope(tilt), claims, u.max(), t.max())
-    return Plan(points, "importance" if tilt else "plain", "renewal", arguments, bounds, steps)
+    return Plan(points, "importance" if tilt else "plain", loop, arguments, bounds, steps)
 
 
 def poisson_plans(
