@@ -17,9 +17,9 @@ def reals(
     values: Any,
     *,
     least: float = -math.inf,
-    above: float | None = None,
+    above: float = -math.inf,
     most: float = math.inf,
-    below: float | None = None,
+    below: float = math.inf,
     infinite: bool = False,
 ) -> Array:
     """A new contiguous float64 array, each entry within the range given."""
@@ -36,16 +36,14 @@ def reals(
     if array.size == 0:
         return array
     low, high = (float(array),) * 2 if array.ndim == 0 else (array.min(), array.max())
-    if max(least, -math.inf if above is None else above) < low and high < min(
-        most, math.inf if below is None else below
-    ):
+    if max(least, above) < low and high < min(most, below):
         return array
     for wrong, value, rule in (
         (low != low, low, "not be NaN"),
         (low < least, low, "not be negative" if least == 0 else f"be at least {least:g}"),
-        (above is not None and low <= above, low, f"be greater than {above}"),
+        (low <= above > -math.inf, low, f"be greater than {above}"),
         (high > most, high, f"be at most {most:g}"),
-        (below is not None and high >= below, high, f"be less than {below}"),
+        (high >= below < math.inf, high, f"be less than {below}"),
         (low == -math.inf and not infinite, low, "be finite"),
         (high == math.inf and not infinite, high, "be finite"),
     ):
@@ -59,6 +57,22 @@ def real(name: str, value: Any, **limits: Any) -> float:
     if array.ndim:
         raise TypeError(f"{name} must be one number, not {reprlib.repr(value)}")
     return float(array)
+
+
+def magnitude(name: str, value: Any, **limits: Any) -> float:
+    """A model's parameter: zero, or of a size whose products stay within floating point."""
+    number = real(name, value, **limits)
+    if number and not 1e-60 <= abs(number) <= 1e60:
+        raise ValueError(f"{name} must be between 1e-60 and 1e60 in size; got {number:g}")
+    return number
+
+
+def amounts(name: str, values: Any, **limits: Any) -> Array:
+    """Surpluses or horizons, of a size whose products stay within floating point."""
+    array = reals(name, values, **limits)
+    if array.size and (top := array.max(where=array < math.inf, initial=0)) > 1e90:
+        raise ValueError(f"{name} must be at most 1e90; got {top:g}")
+    return array
 
 
 def vector(name: str, values: Any, **limits: Any) -> Array:

@@ -76,6 +76,18 @@ def test_claims_with_corners_and_atoms(mean):
     assert_allclose(rf.Compound(stats.poisson(mean), claims).sf(x), truth, rtol=1e-6)
 
 
+def test_the_left_tail():
+    total, chances = (
+        rf.Compound(stats.poisson(100), stats.gamma(2)),
+        stats.poisson.pmf(range(300), 100),
+    )
+    x = total.ppf(1e-4)
+    assert 1 - exact.gamma_total(chances, 2, x) == pytest.approx(1e-4, rel=1e-4)
+    assert total.cdf(x) == pytest.approx(1 - exact.gamma_total(chances, 2, x), abs=1e-9)
+    with pytest.warns(rf.AccuracyWarning, match="below 1e-6"):
+        total.ppf(1e-12)
+
+
 def test_the_ends():
     total = rf.Compound(stats.binom(3, 0.5), [1, 2])
     assert_array_equal(total.cdf([-math.inf, -1, 6, math.inf]), [0, 0, 1, 1])

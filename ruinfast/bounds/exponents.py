@@ -137,7 +137,8 @@ class StepLoss:
     def unit(self) -> float:
         """A size of tilt to start searches from."""
         claims, premium = self.outgo * self.claims.mean(), self.income * self.premium.mean()
-        return 1 / (abs(claims) + abs(premium) or self.outgo * self.claims.std() or 1.0)
+        size = abs(claims) + (abs(premium) if premium < math.inf else 0)
+        return 1 / (size or self.outgo * self.claims.std() or 1.0)
 
     def safe_tilt(self) -> tuple[float, bool]:
         """The largest tilt whose cumulant is not positive, and whether it is a root."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, special, stats
 
-from .._checks import vector
+from .._checks import magnitude, vector
 from .._types import Array, LawLike
 from . import scipy_laws
 from .empirical import Empirical
@@ -47,6 +47,8 @@ def as_positive_law(source: LawLike, name: str = "claims") -> Law:
         raise ValueError(f"{name} must not be negative, but its support reaches down to {low:g}")
     if high == 0:
         raise ValueError(f"{name} are all zero")
+    if high < math.inf:
+        magnitude(f"the largest of {name}", high)
     return law
 
 

@@ -155,7 +155,7 @@ def as_count(source: Any) -> Count:
             f"or a ZeroModified one; got {family or source!r}"
         )
     shapes, loc, _ = parameters(source, "count")
-    reals("count's parameters", shapes)
+    reals("count's parameters", shapes, most=1e15)
     shift, last = int(loc) + (family == "geom"), shapes[-1]
     if shift < 0 or loc % 1:
         raise ValueError(f"count's loc must be a whole number, zero or more; got {loc:g}")

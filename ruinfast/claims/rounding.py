@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import choice, real, whole
+from .._checks import choice, magnitude, whole
 from .._limits import check_points
 from .._types import EPS, Array, LawLike
 from .adapter import as_positive_law
@@ -60,8 +60,7 @@ def discretize(claims: LawLike, step: float, size: int, method: str = "mean") ->
     [0.375, 0.625, 0.0]
     """
     law = as_positive_law(claims)
-    step, size = real("step", step, above=0), whole("size", size)
+    step, size = magnitude("step", step, above=0), whole("size", size)
     choice("method", method, METHODS)
     check_points(size, "size")
-    real("step * size", step * size)
     return on_lattice(law.table, step, size, method)

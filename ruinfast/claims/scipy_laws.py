@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
+from .._checks import magnitude
 from .._types import Array
 from . import fit, tails
 from .empirical import Empirical
@@ -50,6 +51,7 @@ def from_frozen(frozen: Any, name: str) -> Law:
     shapes, loc, scale = parameters(frozen, name)
     if hasattr(family, "xk"):
         return Empirical(family.xk + loc, family.pk)
+    magnitude(f"the scale of {name}", scale)
     known = family_name(family)
     law: Law
     if known in ("expon", "gamma", "erlang", "chi2"):

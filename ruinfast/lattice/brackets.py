@@ -44,6 +44,21 @@ def _ultimate_bracket(table: Table, intensity: float, step: float, surpluses: Ar
     return ends[0], ends[1]
 
 
+def _quick_lattice(
+    table: Table, intensity: float, surpluses: Array, incomes: Array
+) -> tuple[float, float]:
+    """A step, and the most income, for which the work is seconds at most."""
+    reach = (surpluses + incomes).max()
+    # A whole number of points to a typical claim keeps lattice claims on the lattice.
+    resolution = min(max(8192 * table.scale / max(reach, 1e-300), 20), 200)
+    step = max(
+        table.scale / int(resolution), min(reach / 2**20, table.scale / 10), surpluses.max() / 2**19
+    )
+    # The spectral method is near-linear only where periods often hold a claim.
+    busy = 0.005 < intensity * step * table.sf(np.array([step]))[0] < 20
+    return step, step * (2**20 if busy else 2**14)
+
+
 def brackets(model: Classical, step: float | None, surpluses: Array, horizons: Array) -> Answer:
     """Lower and upper bounds, on a lattice of this step, or of the finest that is quick."""
     table, near = model.law.table, horizons < math.inf
@@ -53,12 +68,11 @@ def brackets(model: Classical, step: float | None, surpluses: Array, horizons: A
         lower, upper = _ultimate_bracket(table, model.intensity, step or fine, surpluses)
     if near.any():
         incomes = model.premium * horizons[near]
-        reach = (surpluses[near] + incomes).max()
-        # A whole number of points to a typical claim keeps lattice claims on the lattice.
-        resolution = min(max(8192 * table.scale / max(reach, 1e-300), 20), 200)
-        quick = max(table.scale / int(resolution), reach / 2**20)
-        lower[near], most = _finite_bracket(
-            table, model.intensity, step or quick, surpluses[near], incomes
-        )
-        upper[near] = np.minimum(upper[near], most) * (incomes > 0)
+        longest = math.inf
+        if step is None:
+            step, longest = _quick_lattice(table, model.intensity, surpluses[near], incomes)
+        # Ruin by an earlier time is a lower bound still, but no upper one.
+        within = np.minimum(incomes, longest)
+        lower[near], most = _finite_bracket(table, model.intensity, step, surpluses[near], within)
+        upper[near] = np.minimum(upper[near], np.where(within < incomes, 1, most)) * (incomes > 0)
     return np.clip(lower, 0, 1), np.clip(upper, 0, 1)

@@ -37,7 +37,7 @@ class Classical:
             )
             names.append(name)
         if len(near := ((horizons > 0) & (horizons < math.inf)).nonzero()[0]):
-            if self.rate * horizons[near].max() > 1e100:
+            if self.rate * horizons[near].max() > 1e60:
                 raise ValueError(f"t={horizons[near].max():g} is too far to compute; use t=inf")
             incomes = self.premium * horizons[near]
             value[near], error[near], name = finite(

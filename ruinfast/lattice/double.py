@@ -38,7 +38,7 @@ class _Line(NamedTuple):
     samples: Array
     transforms: Array
     weights: Array
-    #: From the samples of one half to the value, and to four times its change from a shorter window.
+    #: From one half to the value, and to four times its change from a shorter window.
     waves: Array
     gains: Array
 
@@ -47,7 +47,7 @@ class Surpluses:
     """The surplus's side of the inversion, which every horizon shares."""
 
     def __init__(self, table: Table, intensity: float, tolerance: Tolerance) -> None:
-        self.table, self.intensity, self.aim = table, intensity, tolerance.aim / 10
+        self.table, self.intensity, self.aim = table, intensity, tolerance.aim / 100
         self.damping = math.log(100 / min(max(tolerance.rtol, 1e-12), 1e-3))
         self.period = 4 if tolerance.rtol > 3e-7 else 7
         self._known: dict[tuple[bytes, int], list[_Line]] = {}

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Array
 
-_GROUP = 3.8  # places within this factor may share their samples
+_GROUP = 2.7  # places within this factor may share their samples
 
 
 def groups(places: Array) -> Iterator[Array]:

@@ -74,7 +74,7 @@ def lundberg_roots(table: Table, intensity: float, discounts: Array) -> Array:
     panels = _tail_panels(table, 0.0, least, most + 2 * intensity, most / least if least else 1.0)
     roots = laplace.lundberg_roots(*panels, intensity, discounts)
     if np.isnan(roots).any():
-        raise ArithmeticError("Lundberg's equation could not be solved for this law")
+        raise ValueError("Lundberg's equation is beyond floating point here; use a shorter t")
     return roots
 
 

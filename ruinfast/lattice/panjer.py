@@ -58,7 +58,9 @@ def _unshifted(count: Count, severity: Array, size: int) -> Array:
     # Further out, the binomial recursion has terms of both signs, and can lose every digit.
     one = severity * count.chance
     one[0] += 1 - count.chance
-    check_work(2 * math.log2(count.size + 2) * min(size, len(one) * count.size) ** 2, "panjer")
+    # By Hoeffding's bound, what lies outside this width underflows.
+    width = min(size, len(one) * min(count.size, 40 * math.sqrt(count.size)))
+    check_work(4 * width**2, "panjer", "use Compound, which takes FFTs")
     return _power(one, int(count.size), size)
 
 

@@ -21,8 +21,9 @@ def _decay(escape: float, tails: Array) -> float:
         return 0.0
 
     def excess(rate: float) -> float:
-        gain = math.expm1(rate) * abs(tails @ np.exp(rate * steps)) / escape
-        return math.log((1 + gain) / 2)
+        with np.errstate(over="ignore"):
+            gain = math.expm1(rate) * abs(tails @ np.exp(rate * steps)) / escape
+        return math.log((1 + min(gain, 1e300)) / 2)
 
     if excess(most) <= 0:
         return most
@@ -47,7 +48,7 @@ def solve(
     decay = _decay(escapes[0].real, tails[0].real) if decays else 0.0
     tilt = decay - (33 if precise else 30) / length
     weights = np.exp(tilt * np.arange(size))
-    gap = one_minus_circle(tilt, length, half=real)[1]
+    gap = one_minus_circle(tilt, fft.rfftfreq(length) if real else fft.fftfreq(length))
     forward, backward = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
     out, rows = np.empty_like(sources), max(2**18 // length, 2)
     for start in range(0, len(out), rows):

@@ -10,6 +10,7 @@ from .._types import Array
 
 _DAMPING = 32.0
 _PADDING = 5
+_CHUNK = 2**15
 #: The rounding error to allow for, in a probability.
 NOISE = 1e-10
 
@@ -22,24 +23,36 @@ def convolve(first: Array, second: Array, size: int) -> Array:
     return product[..., :size]
 
 
-def one_minus_circle(log_radius: float, length: int, half: bool = True) -> tuple[Array, Array]:
-    """log z and 1 - z at the points where an FFT of this length samples a power series."""
-    turns = fft.rfftfreq(length) if half else fft.fftfreq(length)
-    log_z = log_radius - 2j * np.pi * turns
-    return log_z, -special.expm1(log_z)
+def one_minus_circle(log_radius: float, turns: Array) -> Array:
+    """1 - z, to its last digit, where an FFT samples a power series at these frequencies."""
+    gap, radius = np.empty(len(turns), complex), math.exp(log_radius)
+    gap.real = 2 * radius * np.sin(np.pi * turns) ** 2 - math.expm1(log_radius)
+    gap.imag = radius * np.sin(2 * np.pi * turns)
+    return gap
+
+
+def _points(tail: Array, length: int, least: float) -> tuple[Array, Array, Array]:
+    """The points of the circle at which |p(z)| > least; and 1 - z and p(z) - 1 there."""
+    damping = _DAMPING / length
+    # Through the tail sums, p(z) - 1 keeps its digits near z = 1, where high powers need them.
+    spectrum, found = fft.rfft(tail * np.exp(-damping * np.arange(len(tail))), length), []
+    for start in range(0, len(spectrum), _CHUNK):
+        index = np.arange(start, min(start + _CHUNK, len(spectrum)))
+        gap = one_minus_circle(-damping, index / length)
+        less = -gap * spectrum[start : start + _CHUNK]
+        kept = np.abs(1 + less) > least * math.exp(-damping)
+        found.append((index[kept], gap[kept], less[kept]))
+    index, gap, less = map(np.concatenate, zip(*found, strict=True))
+    return index, gap, less
 
 
 def _block(tail: Array, first: int, last: int, offsets: Array, orders: Array) -> Array:
     """The coefficients of `_coefficients` for first <= j <= last."""
     reach = last + max(int(offsets.max()), 0) + 1
     length = 2 * fft.next_fast_len(_PADDING * reach // 2 + 1, real=True)
-    log_z, gap = one_minus_circle(-_DAMPING / length, length)
-    cut = tail[:reach]
-    # Through the tail sums, p(z) - 1 keeps its digits near z = 1, where high powers need them.
-    less = -gap * fft.rfft(cut * np.exp(log_z[0].real * np.arange(len(cut))), length)
-    kept = np.flatnonzero(np.abs(1 + less) > math.exp(-55 / first - _DAMPING / length))
-    log_z, gap = log_z[kept], gap[kept]
-    log_w = special.log1p(less[kept]) - log_z
+    kept, gap, less = _points(tail[:reach], length, math.exp(-55 / first))
+    log_z = -(_DAMPING + 2j * np.pi * kept) / length
+    log_w = special.log1p(less) - log_z
     twice = np.where((kept == 0) | (kept == length // 2), 1.0, 2.0) / length
 
     # With j = first + a * width + b, the sum over points is a matrix product.

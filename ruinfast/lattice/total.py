@@ -61,7 +61,7 @@ def _small_claims(count: Count, pmf: Array, big: float, size: int, stop_loss: bo
     tilt = _saddle(count, pmf, big, size) - 8 / size
     tilt = tilt if abs(tilt) * size > 0.5 else -0.5 / size
     length = 2 * fft.next_fast_len(2 * size, real=True)
-    gap = one_minus_circle(tilt, length)[1]
+    gap = one_minus_circle(tilt, fft.rfftfreq(length))
     with np.errstate(divide="ignore"):
         tilted = np.exp(np.log(over) + tilt * np.arange(len(over)))
     gaps = big + gap * fft.rfft(tilted, length)

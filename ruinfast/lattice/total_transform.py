@@ -38,7 +38,7 @@ def saddle(
             gaps[tilts == 0] = big
             best = int(np.argmin(count.log_some(gaps) - tilts * target))
         low, high = tilts[max(best - 1, 0)], tilts[min(best + 1, len(tilts) - 1)]
-        if (high - low) * target < 2:
+        if high - low < max(2 / target, 1e-12 * high):
             return float(tilts[best])
         tilts = np.linspace(low, high, 9)
 

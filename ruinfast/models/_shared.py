@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Immutable, flatten, real, reals, shaped, whole
+from .._checks import Immutable, amounts, flatten, magnitude, real, reals, shaped, whole
 from .._errors import warn_accuracy
 from .._results import Estimate, SamplePaths, Simulation
 from .._types import Array, LawLike
@@ -41,7 +41,7 @@ def pricing(loading: float | None, premium: float | None, expected: float) -> tu
     if (loading is None) == (premium is None):
         raise ValueError(f"give exactly one of loading and premium; got {loading} and {premium}")
     if premium is not None:
-        premium = real("premium", premium, above=0)
+        premium = magnitude("premium", premium, above=0)
         implied = premium / expected - 1 if expected else math.inf
         return implied if abs(implied) > 1e-13 else 0.0, premium
     loading = real("loading", loading, above=-1)
@@ -49,7 +49,7 @@ def pricing(loading: float | None, premium: float | None, expected: float) -> tu
         raise ValueError(
             "a loading needs laws with a finite mean, and one is infinite; give premium"
         )
-    return loading, real("premium", (1 + loading) * expected, above=0)
+    return loading, magnitude("premium", (1 + loading) * expected, above=0)
 
 
 def clipped(value: Array, error: Array) -> tuple[Array, Array]:
@@ -150,7 +150,7 @@ class Model(Immutable):
         ruin costs no more than common ruin.
         """
         shape, (surpluses, horizons) = flatten(
-            u=reals("u", u, least=self._least_surplus), t=reals("t", t, least=0, infinite=True)
+            u=amounts("u", u, least=self._least_surplus), t=amounts("t", t, least=0, infinite=True)
         )
         paths = whole("paths", paths, least=2)
         certain = (horizons == math.inf) & self._doomed()
@@ -164,6 +164,6 @@ class Model(Immutable):
 
     def sample_paths(self, u: float, t: float, *, paths: int = 20, rng: Any = None) -> SamplePaths:
         """Some surplus paths from `u`, up to time `t` or ruin, under the model's own law."""
-        surplus, horizon = real("u", u, least=self._least_surplus), real("t", t, above=0)
+        surplus, horizon = real("u", u, least=self._least_surplus), magnitude("t", t, above=0)
         plan = self._plain_plan(np.array([surplus]), np.array([horizon]))
         return engine.sample_paths(plan, surplus, horizon, whole("paths", paths, least=1), rng)

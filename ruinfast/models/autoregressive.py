@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import real, reals, shaped
+from .._checks import amounts, magnitude, real, shaped
 from .._results import Bounds
 from .._types import Array, LawLike, Values
 from ..bounds.autoregressive import Process
@@ -82,9 +82,9 @@ class Autoregressive(Model):
             premium=kept(premium, income),
             claim_ar=real("claim_ar", claim_ar, above=-1, below=1),
             premium_ar=real("premium_ar", premium_ar, above=-1, below=1),
-            interest=real("interest", interest, least=0),
-            last_claim=real("last_claim", last_claim),
-            last_premium=real("last_premium", last_premium),
+            interest=magnitude("interest", interest, least=0),
+            last_claim=magnitude("last_claim", last_claim),
+            last_premium=magnitude("last_premium", last_premium),
             ruin_at_zero=bool(ruin_at_zero),
         )
         factors = self.claim_ar, self.premium_ar, 1 / (1 + self.interest)
@@ -108,7 +108,7 @@ class Autoregressive(Model):
 
     def adjusted_surplus(self, u: ArrayLike) -> Values:
         """u - av Y(0)/(1 - av) + b X(0)/(1 - bv): the surplus once the past has played out."""
-        return shaped(self._process.adjusted(reals("u", u)))
+        return shaped(self._process.adjusted(amounts("u", u)))
 
     def associated(self) -> "Autoregressive":
         """The model with independent claims Z/(1 - av) and premiums W/(1 - bv).
@@ -141,7 +141,10 @@ class Autoregressive(Model):
         NotApplicableError
             If R does not exist, or the adjusted surplus can be positive at ruin.
         """
-        start, root = self._process.adjusted(reals("u", u, least=0)), self.adjustment_coefficient()
+        start, root = (
+            self._process.adjusted(amounts("u", u, least=0)),
+            self.adjustment_coefficient(),
+        )
         self._process.check_exponential_bound()
         return shaped(np.exp(-root * np.maximum(start, 0)))
 
@@ -154,7 +157,7 @@ class Autoregressive(Model):
         constant premium and no interest they are Promislow's. A lower bound needs bounded claims
         and no interest.
         """
-        return Bounds(*map(shaped, self._process.bounds(reals("u", u, least=0))))
+        return Bounds(*map(shaped, self._process.bounds(amounts("u", u, least=0))))
 
     def nwu_bound(self, u: ArrayLike, worse: Any, better: Any = None) -> Values:
         """Yang and Zhang's bound on ultimate ruin: `worse` at the adjusted surplus.
@@ -172,7 +175,7 @@ class Autoregressive(Model):
         NotApplicableError
             If a condition fails. They are checked numerically, on grids.
         """
-        return shaped(nwu_bound(self._process, reals("u", u, least=0), worse, better))
+        return shaped(nwu_bound(self._process, amounts("u", u, least=0), worse, better))
 
     def _doomed(self) -> bool:
         return self._process.doomed

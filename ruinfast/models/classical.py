@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, flatten, real, reals, shaped
+from .._checks import amounts, choice, flatten, magnitude, real, reals, shaped
 from .._errors import NotApplicableError
 from .._results import Bounds, Estimate
 from .._types import Array, LawLike, Values
@@ -31,7 +31,7 @@ _LEAST_PREMIUM = 1e-9  # as a share of expected claims, in the search for a load
 def _surplus_and_time(
     u: ArrayLike, t: ArrayLike, infinite: bool = True
 ) -> tuple[tuple[int, ...], list[Array]]:
-    return flatten(u=reals("u", u, least=0), t=reals("t", t, least=0, infinite=infinite))
+    return flatten(u=amounts("u", u, least=0), t=amounts("t", t, least=0, infinite=infinite))
 
 
 class CramerLundberg(Model):
@@ -73,10 +73,10 @@ class CramerLundberg(Model):
         premium: float | None = None,
         diffusion: float = 0.0,
     ) -> None:
-        law, rate = as_positive_law(claims), real("rate", rate, above=0)
+        law, rate = as_positive_law(claims), magnitude("rate", rate, above=0)
         loading, premium = pricing(loading, premium, rate * law.mean())
         self._set(claims=kept(claims, law), rate=rate, loading=loading, premium=premium, _law=law)
-        self._set(diffusion=real("diffusion", diffusion, least=0))
+        self._set(diffusion=magnitude("diffusion", diffusion, least=0))
 
     def __repr__(self) -> str:
         extra = f", diffusion={self.diffusion:g}" if self.diffusion else ""
@@ -106,7 +106,7 @@ class CramerLundberg(Model):
                 "a resolution counts points per mean claim, and the mean is infinite; use "
                 'ruin_probability with method="auto"'
             )
-        return self._law.mean() / real("resolution", resolution, above=0)
+        return self._law.mean() / magnitude("resolution", resolution, above=0)
 
     @staticmethod
     def _barrier(barrier: float | None, surpluses: Array) -> float | None:
@@ -116,7 +116,7 @@ class CramerLundberg(Model):
             raise ValueError(
                 f"barrier must be above u={surpluses.max(initial=0):g}; got {barrier:g}"
             )
-        return float(barrier)
+        return real("barrier", barrier, most=1e90)
 
     def ruin_probability(
         self,
@@ -188,7 +188,7 @@ class CramerLundberg(Model):
 
     def time_to_ruin(self, u: float, horizon: float, *, barrier: float | None = None) -> TimeToRuin:
         """The law of the time to ruin from surplus `u`, given that ruin happens."""
-        surplus, horizon = real("u", u, least=0), real("horizon", horizon, above=0)
+        surplus, horizon = real("u", u, least=0, most=1e90), magnitude("horizon", horizon, above=0)
         self._without_diffusion("the law of the time to ruin")
         return TimeToRuin(
             self._engine(), surplus, horizon, self._barrier(barrier, np.array(surplus))
@@ -202,7 +202,7 @@ class CramerLundberg(Model):
         `rtol` is the relative accuracy of the probabilities behind it.
         """
         shape, (targets, horizons) = flatten(
-            probability=targets_of(probability), t=reals("t", t, least=0, infinite=True)
+            probability=targets_of(probability), t=amounts("t", t, least=0, infinite=True)
         )
         self._without_diffusion("a finite horizon", (horizons < math.inf).any())
         if self.loading <= 0 and np.any(horizons == math.inf):
@@ -229,8 +229,8 @@ class CramerLundberg(Model):
         """
         shape, (targets, surpluses, horizons) = flatten(
             probability=targets_of(probability),
-            u=reals("u", u, least=0),
-            t=reals("t", t, least=0, infinite=True),
+            u=amounts("u", u, least=0),
+            t=amounts("t", t, least=0, infinite=True),
         )
         self._without_diffusion("a finite horizon", (horizons < math.inf).any())
         if self._law.mean() == math.inf:
@@ -272,7 +272,7 @@ class CramerLundberg(Model):
 
     def lundberg_bound(self, u: ArrayLike) -> Values:
         """exp(-R u), an upper bound on ultimate ruin."""
-        return shaped(np.exp(-reals("u", u, least=0) * self.adjustment_coefficient()))
+        return shaped(np.exp(-amounts("u", u, least=0) * self.adjustment_coefficient()))
 
     def approximation(self, u: ArrayLike, t: ArrayLike = math.inf, *, method: str) -> Values:
         """A textbook approximation to the probability of ruin, with no error figure.
@@ -302,7 +302,7 @@ class CramerLundberg(Model):
         It does not bound the probability of ruin by time `t`.
         """
         shape, (surpluses, horizons) = _surplus_and_time(u, t, infinite=False)
-        levels = self.premium + surpluses / np.where(horizons > 0, horizons, 1)
+        levels = self.premium + surpluses / np.maximum(horizons, 1e-200)
         if np.any((levels <= self.rate * self._law.mean()) & (horizons > 0)):
             raise NotApplicableError(
                 "the large-deviation bound needs premium + u/t above the expected claims; use "

@@ -1,18 +1,22 @@
 """Total claims over a period."""
 
 import math
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._checks import Immutable, reals, shaped
+from .._checks import Immutable, amounts, reals, shaped
+from .._errors import warn_accuracy
 from .._types import Array, LawLike, Values
 from ..claims import Count, Law, as_count, as_positive_law
 from ..lattice.refine import Answer, Tolerance
 from ..lattice.total import lattice_cdf, lattice_quantile, total_tail
 from ._shared import clipped, kept, searched, tolerance_of, warn_missed
+
+_LEAST_CDF = 1e-9  # the absolute accuracy that 1 - P(S > x) can be held to
 
 
 class Compound(Immutable):
@@ -24,7 +28,8 @@ class Compound(Immutable):
         As for `panjer`.
     claims : law
     rtol, atol : float
-        The accuracy of P(S > x). A miss gives an `AccuracyWarning`.
+        The accuracy of `sf` and `cdf`, though no absolute accuracy under 1e-9 for `cdf`.
+        A miss gives an `AccuracyWarning`.
 
     Examples
     --------
@@ -67,16 +72,26 @@ class Compound(Immutable):
 
     def sf(self, x: ArrayLike) -> Values:
         """P(S > x)."""
-        amounts = reals("x", x, infinite=True)
-        value, error = self._tail(amounts.ravel(), self._tolerance)
+        points = amounts("x", x, infinite=True)
+        value, error = self._tail(points.ravel(), self._tolerance)
         warn_missed(value, error, self._tolerance)
-        return shaped(value, amounts.shape)
+        return shaped(value, points.shape)
 
     def cdf(self, x: ArrayLike) -> Values:
         """P(S <= x)."""
-        amounts = reals("x", x, infinite=True)
-        exact = lattice_cdf(self._count, self._law.table, amounts)
-        return 1 - self.sf(amounts) if exact is None else shaped(exact)
+        points = amounts("x", x, infinite=True)
+        exact = lattice_cdf(self._count, self._law.table, points)
+        if exact is not None:
+            return shaped(exact)
+        flat, (rtol, atol) = points.ravel(), astuple(self._tolerance)
+        tails, error = self._tail(flat, self._tolerance)
+        # A small cdf is a difference from 1, so its tail is needed to more digits.
+        tolerance = Tolerance(rtol, max(atol, _LEAST_CDF))
+        if (again := (tails > 0.5) & ~tolerance.met(1 - tails, error)).any():
+            closer = tolerance.allowed(1 - tails[again]).min()
+            tails[again], error[again] = self._tail(flat[again], Tolerance(closer, closer))
+        warn_missed(1 - tails, error, tolerance)
+        return shaped(1 - tails, points.shape)
 
     def ppf(self, q: ArrayLike) -> Values:
         """The least x with P(S <= x) >= q: the value at risk."""
@@ -101,6 +116,8 @@ class Compound(Immutable):
             rtol *= min(1, 10 * (1 - targets.max(initial=0)))
             exact = searched(curve, targets, guesses, max(rtol, 1e-9))[0]
         value[inside] = exact
+        if np.any((levels.ravel() < 1e3 * _LEAST_CDF) & (levels.ravel() > self._count.at_zero)):
+            warn_accuracy(f"quantiles at q below 1e-6 are rough: the cdf is good to {_LEAST_CDF:g}")
         return shaped(value, levels.shape)
 
     def mean(self) -> float:
@@ -121,8 +138,8 @@ class Compound(Immutable):
 
     def stop_loss(self, retention: ArrayLike) -> Values:
         """E[max(S - retention, 0)]."""
-        amounts = reals("retention", retention, infinite=True)
-        flat = amounts.ravel()
+        points = amounts("retention", retention, infinite=True)
+        flat = points.ravel()
         value = np.where(flat < self._greatest, self.mean() - np.minimum(flat, 0), 0.0)
         inside = (flat > 0) & (flat < self._greatest)
         if inside.any() and self.mean() < math.inf:
@@ -130,7 +147,7 @@ class Compound(Immutable):
             losses, error = total_tail(self._count, self._law.table, flat[inside], tolerance, True)
             warn_missed(losses, error, tolerance)
             value[inside] = np.maximum(losses, 0)
-        return shaped(value, amounts.shape)
+        return shaped(value, points.shape)
 
     def tvar(self, q: ArrayLike) -> Values:
         """The mean of the quantiles above `q`: ppf(q) + stop_loss(ppf(q)) / (1 - q)."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import real, reals, shaped
+from .._checks import amounts, magnitude, real, shaped
 from .._errors import NotApplicableError
 from .._results import Estimate
 from .._types import Array, LawLike
@@ -89,12 +89,14 @@ class RiskyInvestment(Model):
         premium_growth: float = 0.0,
         max_premium: float | None = None,
     ) -> None:
-        law, rate = as_positive_law(claims), real("rate", rate, above=0)
-        drift, volatility = real("drift", drift), real("volatility", volatility, least=0)
-        growth = real("premium_growth", premium_growth, below=math.inf, infinite=True)
-        most = None if max_premium is None else real("max_premium", max_premium, least=0)
+        law, rate = as_positive_law(claims), magnitude("rate", rate, above=0)
+        drift, volatility = magnitude("drift", drift), magnitude("volatility", volatility, least=0)
+        growth = real("premium_growth", premium_growth, most=1e60, infinite=True)
+        most = None if max_premium is None else magnitude("max_premium", max_premium, least=0)
         if not callable(premium):
-            premium = real("premium", premium, least=0, most=math.inf if most is None else most)
+            premium = magnitude(
+                "premium", premium, least=0, most=math.inf if most is None else most
+            )
         elif growth:
             raise ValueError(f"a callable premium takes no premium_growth; got {growth:g}")
         self._set(claims=kept(claims, law), rate=rate, premium=premium, drift=drift, _law=law)
@@ -163,7 +165,7 @@ class RiskyInvestment(Model):
         Survival solves (volatility u)**2 phi''/2 + (drift u + premium) phi' - rate phi
         + rate E[phi(u - X)] = 0, with phi = 0 below zero and 1 at infinity.
         """
-        surpluses = reals("u", u, least=0)
+        surpluses = amounts("u", u, least=0)
         tolerance = tolerance_of(rtol, max(real("atol", atol, least=0), 1e-270))
         return probability_estimate(
             *self._ruin(surpluses.ravel(), tolerance), surpluses.shape, tolerance

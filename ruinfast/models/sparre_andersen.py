@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import reals, shaped
+from .._checks import amounts, shaped
 from .._errors import NotApplicableError
 from .._results import Estimate
 from .._types import Array, LawLike, Values
@@ -91,7 +91,7 @@ class SparreAndersen(Model):
         self, u: ArrayLike, *, rtol: float = 1e-6, atol: float = 1e-10
     ) -> Estimate:
         """The probability that the surplus ever falls below zero. For a horizon, use `simulate`."""
-        surpluses, tolerance = reals("u", u, least=0), tolerance_of(rtol, atol)
+        surpluses, tolerance = amounts("u", u, least=0), tolerance_of(rtol, atol)
         return probability_estimate(
             *self._ruin(surpluses.ravel(), tolerance), surpluses.shape, tolerance
         )
@@ -118,7 +118,7 @@ class SparreAndersen(Model):
 
     def lundberg_bound(self, u: ArrayLike) -> Values:
         """exp(-R u), an upper bound on ultimate ruin."""
-        return shaped(np.exp(-reals("u", u, least=0) * self.adjustment_coefficient()))
+        return shaped(np.exp(-amounts("u", u, least=0) * self.adjustment_coefficient()))
 
     def _doomed(self) -> bool:
         return self.loading <= 0 and self._step.can_lose

@@ -121,7 +121,7 @@ class TimeToRuin(Immutable):
 
     def std(self) -> float:
         """The standard deviation of T, which is ``inf`` where it does not exist."""
-        return math.sqrt(self._moments[1]) / self._model.premium
+        return math.sqrt(max(self._moments[1], 0)) / self._model.premium
 
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the density up to the horizon, and return the Matplotlib axes."""

@@ -125,7 +125,7 @@ class Planner:
         drift = abs(step.outgo * claims[0].mean() - step.income * premiums[0].mean())
         steps = 30 / -math.log(v) if v < 1 else math.inf
         if tilt and drift and (safe or v == 1):
-            steps = min(steps, 30 * (abs(u).max() + size) / drift)
+            steps = min(steps, (2 if v == 1 else 30) * (abs(u).max() + size) / drift)
         elif safe == math.inf:
             steps = min(steps, 1e3)
         method = "importance" if tilt else "plain"

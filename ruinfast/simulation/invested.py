@@ -58,8 +58,9 @@ class Dynamics:
             slopes = np.maximum(-np.gradient(values, _GUIDE_STEP), 0)
             wanted = np.minimum(slopes / np.exp(logs[: len(slopes)]), 0.9 * self.claims.abscissa())
             # A claim that ruins needs no more weight than one that just ruins.
-            size = min(self.claims.support()[1], self.claims.table.isf(1e-4))
+            size = max(self.claims.table.isf(1e-4), self.claims.table.scale)
             wanted *= np.minimum(np.exp(logs[: len(slopes)]) / size, 1)
+            wanted = np.minimum(wanted, 30 / size)
             if wanted.max() > 0:
                 tilts = np.append(0.0, wanted.max() * np.linspace(0, 1, _STAGES + 1)[1:] ** 2.5)
             guide = np.column_stack([values, slopes, np.searchsorted(tilts, wanted, "right") - 1])
