@@ -6,13 +6,14 @@ import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from harness import axes, ms, save, table, targets, timed
+
 import numpy as np
 from recursions import METHODS, PAPER
 from scipy import stats
 
 import plain
 import ruinfast as rf
-from harness import axes, ms, save, table, targets, timed
 from ruinfast.lattice import inversion, seal
 from ruinfast.lattice.refine import Tolerance
 

@@ -1,11 +1,12 @@
 """Ultimate ruin and total claims, against actuar, aggregate and gemact. Set-up is timed too."""
 
+from harness import ms, peer, table, targets, timed
+
 import numpy as np
 from peers.cases import TOTALS
 from scipy import stats
 
 import ruinfast as rf
-from harness import ms, peer, table, targets, timed
 
 
 def phases():

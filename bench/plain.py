@@ -1,10 +1,11 @@
 """What a careful user would write in NumPy: the yardsticks."""
 
+from harness import timed
+
 import numpy as np
 from scipy import stats
 
 import ruinfast as rf
-from harness import timed
 
 
 def period(law, u, t):

@@ -6,12 +6,13 @@ import tempfile
 import warnings
 from functools import partial
 
+from harness import HERE, axes, ms, peer, save, table, targets, timed
+
 import numpy as np
 from scipy import stats
 
 import plain
 import ruinfast as rf
-from harness import HERE, axes, ms, peer, save, table, targets, timed
 
 METHODS = ("markov", "de-vylder-goovaerts", "dickson-waters")
 PAPER = [(0, 10), (0, 20), (5, 5), (5, 10), (5, 20), (10, 1), (10, 5), (10, 20), (15, 20)]

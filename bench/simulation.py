@@ -2,12 +2,13 @@
 
 from functools import partial
 
+from harness import ms, table, targets, timed
+
 import numpy as np
 from scipy import stats
 
 import plain
 import ruinfast as rf
-from harness import ms, table, targets, timed
 
 
 def common_ruin():

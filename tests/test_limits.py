@@ -5,11 +5,13 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 from scipy import stats
 
 import ruinfast as rf
 from checks import python
+from ruinfast._kernels import panels
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 PRELUDE = """
@@ -50,6 +52,16 @@ for request in {list(HOPELESS)}:
     lines = python("-c", script).stdout.splitlines()
     for line, advice in zip(lines, HOPELESS.values(), strict=True):
         assert int(line.split()[0]) < 3e7 and advice in line
+
+
+def test_kernels_index_past_two_to_the_thirty_first():
+    last = 2**31 + 10
+    try:  # untouched zeros take no memory
+        edges, series = np.zeros(last + 2), np.zeros((last + 1, 1))
+    except MemoryError:
+        pytest.skip("the system will not reserve 34 GB")
+    edges[-2:], series[-1] = (1, 2), 7
+    assert panels.evaluate(edges, series, np.array([0.5, 1.5])).tolist() == [0, 7]
 
 
 def test_a_limit_can_be_raised(monkeypatch):

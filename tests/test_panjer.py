@@ -119,7 +119,7 @@ def test_smallest_sizes():
         (stats.poisson, "count must be a frozen"),
         (stats.zipf(3), "zipf"),
         (stats.poisson(-1), "invalid parameters"),
-        (stats.poisson(np.inf), "finite"),
+        (stats.poisson(np.inf), "at most"),
         (stats.poisson([1, 2]), "arrays"),
         (stats.poisson(1, loc=0.5), "loc"),
         (stats.poisson(1, loc=-1), "loc"),
