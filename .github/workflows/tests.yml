@@ -22,6 +22,8 @@ jobs:
           - { python: "3.11", script: emulate }
     steps:
       - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
