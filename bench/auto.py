@@ -2,11 +2,10 @@
 
 import sys
 import time
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from harness import axes, ms, save, table, targets, timed
+from harness import axes, megabytes, ms, save, table, targets, timed
 
 import numpy as np
 from recursions import METHODS, PAPER
@@ -20,14 +19,6 @@ from ruinfast.lattice.refine import Tolerance
 PARETO = rf.CramerLundberg(stats.lomax(2), loading=0.1)
 EXPONENTIAL = rf.CramerLundberg(stats.expon(), loading=0.1)
 U, T = np.linspace(1, 50, 50), np.linspace(2, 100, 50)
-
-
-def megabytes(call):
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def portfolios():
@@ -55,6 +46,8 @@ def portfolios():
     yield "a million claims: MB", "<=", 2000, cost[10**6][1]
     yield "ten times the claims: times the time", "<=", 15, growth
     yield "table: dearest points", "<=", 10, cost["table of 50 u by 50 t, to 100"][0] / dearest
+    anew = timed(lambda: fresh().ruin_probability(U[:, None], T))[0]
+    yield "table: points, each on a new model", "<=", 10, anew / cost["100, on a new model"][0]
     yield "capital: dearest points", "<=", 10, cost["capital for 0.005, at 100"][0] / dearest
 
 

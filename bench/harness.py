@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
@@ -21,6 +22,15 @@ def timed(call, budget=1.0, least=2):
         result = call()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def megabytes(call):
+    """The most memory that NumPy and Python held during the call."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def ms(seconds):

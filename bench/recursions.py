@@ -63,6 +63,8 @@ def ruin_recursions(most):
             [t for _, t in pairs], seconds, "os^D"[column] + "-", label=name, fillstyle="none"
         )
     ax.set(xlabel="horizon t", ylabel="seconds", title="Pareto(2, 1), u = 10, resolution 20")
+    ax.set_xticks([t for _, t in pairs], [t for _, t in pairs])
+    ax.set_xticks([], minor=True)
     save(ax, "recursions.png")
 
     for column, name in enumerate(METHODS[:2]):

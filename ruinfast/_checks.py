@@ -1,5 +1,6 @@
 """Checks and conversions of what users pass."""
 
+import copy
 import math
 import operator
 import reprlib
@@ -141,6 +142,13 @@ def shaped(values: Any, shape: tuple[int, ...] | None = None) -> Values:
     if shape is not None:
         array = array.reshape(shape)
     return float(array) if array.ndim == 0 else array
+
+
+class Realigned:
+    """Unpickles into fresh arrays: views into a message can be misaligned, which C forbids."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(copy.deepcopy(state))
 
 
 class Immutable:

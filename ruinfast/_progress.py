@@ -1,36 +1,48 @@
 """A progress bar on standard error."""
 
 import sys
+import threading
 import time
 from types import TracebackType
 
 
 class Progress:
-    """Counts to `total`, and draws once `delay` seconds have passed, if `shown`."""
+    """Counts to `total`, and draws once `delay` seconds have passed, if `shown`.
+
+    A thread does the drawing, so that the clock runs on through one long step.
+    """
 
     def __init__(self, total: float, shown: bool, unit: str, delay: float = 0.0) -> None:
-        self.total, self.shown, self.unit = total, shown, unit
-        self.done, self.drawn, self.start = 0.0, False, time.monotonic()
-        self.next_draw = self.start + delay
+        self.total, self.unit, self.delay = total, unit, delay
+        self.done, self.start, self.over = 0.0, time.monotonic(), threading.Event()
+        self.painter = threading.Thread(target=self._paint, daemon=True) if shown else None
 
     def __enter__(self) -> "Progress":
-        self.advance(0)
+        if self.painter:
+            self.painter.start()
         return self
 
     def advance(self, amount: float) -> None:
         self.done += amount
-        now = time.monotonic()
-        if self.shown and (now >= self.next_draw or (self.drawn and self.done >= self.total)):
-            share = min(self.done / self.total, 1) if self.total else 1
-            sys.stderr.write(
-                f"\r{share:4.0%}|{'#' * round(30 * share):30}| "
-                f"{self.done:.0f}/{self.total:.0f} {self.unit}, {now - self.start:.1f} s"
-            )
-            sys.stderr.flush()
-            self.drawn, self.next_draw = True, now + 0.1
+
+    def _draw(self, end: str = "") -> None:
+        share = min(self.done / self.total, 1) if self.total else 1
+        count, seconds = f"{self.done:.0f}/{self.total:.0f}", time.monotonic() - self.start
+        bar = "#" * round(30 * share)
+        sys.stderr.write(f"\r{share:4.0%}|{bar:30}| {count} {self.unit}, {seconds:.1f} s{end}")
+        sys.stderr.flush()
+
+    def _paint(self) -> None:
+        if self.delay and self.over.wait(self.delay):
+            return
+        self._draw()
+        while not self.over.wait(0.1):
+            self._draw()
+        self._draw("\n")
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        if self.drawn:
-            sys.stderr.write("\n")
+        self.over.set()
+        if self.painter:
+            self.painter.join()

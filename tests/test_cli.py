@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 import exact
 import ruinfast as rf
 from checks import python
-from ruinfast import _progress
-from ruinfast.cli import main
+from ruinfast.cli import commands, main
 from ruinfast.cli.claims import parse_claims
 
 MODEL = "--claims expon() --loading 0.1"
@@ -74,8 +73,7 @@ def test_a_warning_goes_to_standard_error(run):
 
 
 def test_a_bar_at_a_terminal(run, monkeypatch):
-    clock = iter(range(1000))
-    monkeypatch.setattr(_progress.time, "monotonic", lambda: next(clock))
+    monkeypatch.setattr(commands, "_PATIENCE", 0)
     assert run(f"probability {MODEL} -u 1 -t 1 2")[2] == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "100%" in run(f"probability {MODEL} -u 1 -t 1 2")[2]

@@ -46,13 +46,13 @@ def approximate(method: str, loss: PoissonLoss, loading: float, u: Array, t: Arr
     if method == "cramer":
         root = loss.adjustment()
         return loading * loss.rate * claims.mean() / loss.slope(root) * np.exp(-root * u)
+    if loss.diffusion:
+        raise _refuse(method, "has no Brownian term")
     if method == "subexponential":
         if claims.abscissa() > 0:
             raise _refuse(method, "needs heavy-tailed claims, and these have exponential moments")
         tail = claims.table.stop_loss(u) if u.size else u
         return np.minimum(tail / (loading * claims.mean()), 1)
-    if loss.diffusion:
-        raise _refuse(method, "has no Brownian term")
     first, second, third = _moments(loss, method, 3)
     if method == "de-vylder":
         margin = 2 * first * third * loading / (3 * second**2)

@@ -156,14 +156,14 @@ def as_count(source: Any) -> Count:
         )
     shapes, loc, _ = parameters(source, "count")
     reals("count's parameters", shapes, most=1e15)
-    shift, last = int(loc) + (family == "geom"), shapes[-1]
+    shift, last = int(loc) + (family == "geom"), float(shapes[-1])
     if shift < 0 or loc % 1:
         raise ValueError(f"count's loc must be a whole number, zero or more; got {loc:g}")
     if family == "poisson":
         return Count(family, size=last, shift=shift)
     if family == "logser":
         return Count(family, a=last, shift=shift)
-    size = shapes[0] if len(shapes) == 2 else 1
+    size = float(shapes[0]) if len(shapes) == 2 else 1
     if family in ("binom", "bernoulli"):
         return Count("binom", size=size, chance=last, shift=shift)
     return Count("nbinom", a=1 - last, size=size, chance=last, shift=shift)

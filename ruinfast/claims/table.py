@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
+from .._checks import Realigned
 from .._kernels import panels
 from .._types import EPS, Array
 
@@ -38,7 +39,7 @@ def common_step(rising: Array, most: float) -> float | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Table(Realigned):
     """A law to nearly full precision, with relative accuracy in its tails.
 
     Attributes

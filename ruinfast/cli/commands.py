@@ -12,10 +12,12 @@ from .._results import Estimate
 from ..models.classical import METHODS, CramerLundberg
 from .output import Rows
 
+_PATIENCE = 0.5  # seconds before a bar shows
+
 
 def _each(items: Sequence[Any], unit: str) -> Iterator[Any]:
     """The items, with a bar at a terminal once the work has proved long."""
-    with Progress(len(items), sys.stderr.isatty(), unit, delay=0.5) as bar:
+    with Progress(len(items), sys.stderr.isatty(), unit, delay=_PATIENCE) as bar:
         for item in items:
             yield item
             bar.advance(1)

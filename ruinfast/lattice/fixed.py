@@ -122,9 +122,8 @@ def _ultimate(
         raise ValueError(f"the ultimate recursion overflows below this barrier; {_ADVICE}")
     value = np.zeros(len(surpluses))
     for ceiling, weight in _barriers(barrier):
-        value += weight * _between(
-            np.maximum(1 - scale / scale[ceiling], 0)[None], where, surpluses
-        )
+        psi = np.maximum(1 - scale / scale[ceiling], 0)
+        value += weight * _between(psi[None], where, surpluses)
     return value
 
 
@@ -152,8 +151,6 @@ def ruin(
         value[far] = _ultimate(table, model.intensity, step, surpluses[far] / step, ceiling)
     # An independent figure, about as close as the lattice's own can be, measures every fault.
     closeness = min(1e-3, max(0.1 * (step / table.scale) ** 2, 1e-7))
-    loose = Tolerance(
-        closeness, max(tolerance.atol, 1e-3 * closeness * value.min(initial=1), 1e-30)
-    )
-    truth, error, _ = model.ruin(surpluses, horizons, barrier, loose)
+    floor = max(tolerance.atol, 1e-3 * closeness * value.min(initial=1), 1e-30)
+    truth, error, _ = model.ruin(surpluses, horizons, barrier, Tolerance(closeness, floor))
     return value, np.abs(value - truth) + error, "lattice" if method == "auto" else method

@@ -1,4 +1,4 @@
-"""The tail and stop-loss of total claims, by FFT under Esscher's tilt, so far tails keep digits."""
+"""The tail and stop-loss of total claims: by transform where it serves, else by a tilted FFT."""
 
 import math
 from collections.abc import Iterator

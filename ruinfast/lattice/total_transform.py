@@ -103,13 +103,11 @@ def _sharpness(count: Count, table: Table, top: float) -> float:
 def _invert(
     count: Count, table: Table, x: Array, tilt: float, tolerance: Tolerance, stop_loss: bool
 ) -> Answer:
-    period = _PERIOD * x.max()
-    terms = Contour.fitted(period, _DAMPING, x.min(), max(tolerance.rtol, 1e-12) / 100).terms
-    contour = Contour(
-        period, _DAMPING, terms + math.ceil(2 * _PERIOD * _sharpness(count, table, x.max()))
-    )
-    if abs(_DAMPING - tilt * period) < 2:  # keep clear of the pole at zero
-        contour = replace(contour, damping=_DAMPING + 4)
+    period, rtol = _PERIOD * x.max(), max(tolerance.rtol, 1e-12) / 100
+    damping = _DAMPING + 4 * (abs(_DAMPING - tilt * period) < 2)  # clear of the pole at zero
+    contour = Contour.fitted(period, damping, x.min(), rtol)
+    detail = math.ceil(2 * _PERIOD * _sharpness(count, table, x.max()))
+    contour = replace(contour, terms=contour.terms + detail)
     value, error = np.zeros(len(x)), np.full(len(x), math.inf)
     while contour.terms * (len(table.masses) + len(table.atoms) + 50) < _MOST_WORK:
         with np.errstate(all="ignore"):

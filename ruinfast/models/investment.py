@@ -16,7 +16,8 @@ from ..bounds import investment as limits
 from ..bounds.exponents import PoissonLoss
 from ..claims import Law, as_positive_law
 from ..lattice.classical import Classical
-from ..lattice.investment import Equation, Solver
+from ..lattice.investment import Solver
+from ..lattice.march import Equation
 from ..lattice.refine import Answer, Tolerance
 from ..simulation.engine import Plan
 from ..simulation.invested import Dynamics, HeldRule

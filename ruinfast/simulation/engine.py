@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import shaped, whole
+from .._checks import Realigned, shaped, whole
 from .._kernels import paths as loops
 from .._limits import check_points, check_work
 from .._progress import Progress
@@ -48,7 +48,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class _Batches:
+class _Batches(Realigned):
     """Runs one batch of a plan. It pickles, for workers in other processes."""
 
     loop: str
