@@ -68,7 +68,7 @@ def outside_kernels(call):
     for module, key, value in originals:
         setattr(module, key, partial(clocked, value))
     spent = []
-    for _ in range(100):
+    for _ in range(300):
         inside[0], start = 0.0, time.perf_counter()
         call()
         spent.append(time.perf_counter() - start - inside[0])

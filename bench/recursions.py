@@ -47,7 +47,7 @@ def race(law, u, t):
 
 def ruin_recursions(most):
     times = {pair: race(stats.expon(), *pair) for pair in PAPER}
-    times |= {pair: race(stats.lomax(2), *pair) for pair in [(10, 19), *LARGER]}
+    times |= {pair: race(stats.lomax(2), *pair) for pair in LARGER}
     rows = [
         ["exponential" if pair in PAPER else "Pareto", *pair, *map(ms, row[:4])]
         + [f"{row[4] / (row[4] + row[0]):.1%}"]
@@ -56,14 +56,14 @@ def ruin_recursions(most):
     header = ["claims", "u", "t", *METHODS, "NumPy loop", "Panjer's share"]
     table("Milliseconds for lattice_ruin", header, rows)
 
-    ax, pairs = axes(), [(10, 19), *LARGER]
+    ax = axes()
     for column, name in enumerate([*METHODS, "NumPy loop"]):
-        seconds = [times[pair][column] for pair in pairs]
+        seconds = [times[pair][column] for pair in LARGER]
         ax.loglog(
-            [t for _, t in pairs], seconds, "os^D"[column] + "-", label=name, fillstyle="none"
+            [t for _, t in LARGER], seconds, "os^D"[column] + "-", label=name, fillstyle="none"
         )
     ax.set(xlabel="horizon t", ylabel="seconds", title="Pareto(2, 1), u = 10, resolution 20")
-    ax.set_xticks([t for _, t in pairs], [t for _, t in pairs])
+    ax.set_xticks([t for _, t in LARGER], [t for _, t in LARGER])
     ax.set_xticks([], minor=True)
     save(ax, "recursions.png")
 
@@ -100,7 +100,7 @@ def tails():
 
 def panjer(most):
     severity = rf.discretize(stats.lognorm(1), 400 / 65536, 65536, "nearest")
-    ours, pmf = timed(partial(rf.panjer, stats.poisson(100), severity, 65536))
+    ours, pmf = timed(partial(rf.panjer, stats.poisson(100), severity, 65536), 4)
     seconds = {"ruinfast": ours}
     for name, loop in (("NumPy", plain.panjer_as_written), ("NumPy, contiguous", plain.panjer)):
         seconds[name], twin = timed(partial(loop, 100, severity))

@@ -51,7 +51,8 @@ cdef int renew(double *backward, Py_ssize_t count, const double *weights, Py_ssi
         correlate(history, size, y, done, weights + 1, band - 1)
         for i in range(size):
             y -= 1
-            y[0] = factor * (y[0] + history[i] + dot(y + 1, weights + 1, min(i, band - 1)))
+            y[0] = factor * (y[0] + history[i])
+            spread(history + i, weights, min(size - i, band), y[0])
         done += size
         tick(work, BLOCK * (min(done, band) + 100))
     return 0

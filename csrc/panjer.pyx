@@ -3,7 +3,7 @@ import numpy as np
 
 from libc.math cimport exp, floor, ldexp
 
-from ruinfast._kernels.inner cimport BLOCK, PAD, correlate, dot, padded, tick
+from ruinfast._kernels.inner cimport BLOCK, PAD, correlate, padded, spread, tick
 
 
 cdef double LN2 = 0.6931471805599453
@@ -32,12 +32,14 @@ cdef int recurse(double *out, Py_ssize_t size, const double *f, const double *jf
         for i in range(count):
             k = done + i
             at = size - 1 - k
-            near = min(i, band - 1)
-            value = (b / k) * (by_size[i] + dot(g + at + 1, jf + 1, near))
+            near = min(count - i, band)
+            value = (b / k) * by_size[i]
             if a != 0:
-                value += (a / k) * (by_rest[i] + dot(kg + at + 1, f + 1, near))
+                value += (a / k) * by_rest[i]
                 kg[at] = k * value
+                spread(by_rest + i, f, near, k * value)
             g[at] = value
+            spread(by_size + i, jf, near, value)
             out[k] = value if shift == 0 else ldexp(value, <int>max(shift, -3000.0))
             if value > 1e150:
                 shrink = ldexp(1, -480)

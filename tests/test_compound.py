@@ -53,6 +53,14 @@ def test_constant_claims_give_the_count(count):
     assert total.stop_loss(k[1] / 10) == pytest.approx(count.pmf(k[1] + beyond) @ beyond / 10)
 
 
+@pytest.mark.parametrize("mean", [0.5, 30, 2000, 9000, 60_000])
+def test_lattice_quantiles_are_exact(mean):
+    levels = [1e-5, 0.3, 0.7, 0.9, 0.995, 1 - 1e-9]
+    assert_array_equal(
+        rf.Compound(stats.poisson(mean), [3]).ppf(levels), 3 * stats.poisson.ppf(levels, mean)
+    )
+
+
 def test_heavy_tails_do_not_wrap_round():
     total, n, x = rf.Compound(stats.poisson(20), stats.levy()), np.arange(1, 150), [100, 1e4, 1e9]
     truth = [stats.poisson.pmf(n, 20) @ stats.levy.sf(y / n**2) for y in x]

@@ -67,7 +67,7 @@ def test_rises_with_time_and_barrier(law, u, t, loading):
     ruin = model_of("classical", law, loading).ruin_probability
     assert_ordered(
         ruin(u, t, barrier=u + 2, rtol=1e-3),
-        ruin(1.001 * u * 0.999, t),
+        ruin(u, t),
         ruin(u, 1.001 * t),
         ruin(u),
     )

@@ -63,6 +63,8 @@ def test_agrees_with_actuar_at_a_premium_of_one():
 def test_certain_and_impossible_ruin():
     assert rf.SparreAndersen(stats.expon(), 1, loading=0).ruin_probability(9).value == 1
     assert rf.SparreAndersen(stats.uniform(), 1, premium=1).ruin_probability(0).value == 0
+    with pytest.raises(rf.NotApplicableError, match="too long and rare"):
+        rf.SparreAndersen(stats.expon(), stats.lomax(1.001), loading=0.1).ruin_probability(1)
     with pytest.raises(ValueError, match="waits must not be negative"):
         rf.SparreAndersen(stats.expon(), stats.norm(), premium=1)
 

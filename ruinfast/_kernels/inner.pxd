@@ -35,3 +35,11 @@ cdef inline double dot(const double *a, const double *b, Py_ssize_t count) noexc
         s0 += a[i] * b[i]
         i += 1
     return (s0 + s2) + (s1 + s3)
+
+
+cdef inline void spread(double *sums, const double *weights, Py_ssize_t count,
+                        double value) noexcept nogil:
+    """Add a new output's part to the sums for the outputs that follow it in its block."""
+    cdef Py_ssize_t j
+    for j in range(1, count):
+        sums[j] += value * weights[j]

@@ -85,7 +85,9 @@ class Double:
         self.shares = shares * (4 * EPS / shares.sum())
 
     def levels(self, budget: float) -> range:
-        return range(_LEVELS)
+        # Among atoms, longer series gain too slowly, and a lattice should take over.
+        atoms = self.side.table.atoms
+        return range(2 if len(atoms) and self.surpluses[-1] < atoms[-1] else _LEVELS)
 
     def _halves(self, line: _Line) -> tuple[Array, Array, float]:
         """The sums over the upper and the lower half of a line, and their rounding error."""

@@ -179,25 +179,29 @@ def lattice_cdf(count: Count, table: Table, x: Array) -> Array | None:
     return sums[np.floor(positions).astype(np.intp) + 1]
 
 
+def _quantile(count: Count, table: Table, span: float, tail: float, size: int) -> float | None:
+    """The tilt suits only a lattice's top, so its size is bisected until the quantile is there."""
+    short, ample = 0, 2 * MOST_CELLS
+    while size <= MOST_CELLS:
+        value, noise = _lattice(count, table, span, size, False)
+        # Ties count as reached, as they do for SciPy's discrete laws.
+        found = int(np.flatnonzero(value - noise > tail + 2 * EPS).max(initial=-1)) + 1
+        if found == size:
+            ample = ample if ample > size else 2 * MOST_CELLS
+            short, size = size, size + max(min(size // 4, (ample - size) // 2), 1)
+        elif noise[found] > 1e-7 * tail and max(found, short) + 2 < size:
+            ample, size = size, max(found + 2, size - max(size // 4, 1), (short + size) // 2)
+        else:
+            return found * span
+    return None
+
+
 def lattice_quantile(count: Count, table: Table, tails: Array, guesses: Array) -> Array | None:
     """The least x with P(S > x) <= tail, exactly, if the claims are on a lattice in reach."""
     if not (table.is_lattice and table.span):
         return None
-    quantiles = []
-    for tail, guess in zip(tails.tolist(), guesses.tolist(), strict=True):
-        size = int(guess / table.span) + 2
-        while True:
-            if size > MOST_CELLS:
-                return None
-            value, noise = _lattice(count, table, table.span, size, False)
-            # Ties count as reached, as they do for SciPy's discrete laws.
-            reached = value - noise <= tail + 2 * EPS
-            found = size - int(np.argmin(reached[::-1])) if not reached.all() else 0
-            if found == size:
-                size += size // 4 + 1
-            elif noise[found] > 1e-7 * tail and found + 2 < size:
-                size = max(found + 2, size - size // 4)  # the tilt suits only the top
-            else:
-                break
-        quantiles.append(found * table.span)
-    return np.array(quantiles)
+    quantiles = [
+        _quantile(count, table, table.span, tail, int(guess / table.span) + 2)
+        for tail, guess in zip(tails.tolist(), guesses.tolist(), strict=True)
+    ]
+    return None if None in quantiles else np.array(quantiles)

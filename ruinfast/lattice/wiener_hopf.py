@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
+from .._errors import NotApplicableError
 from .._kernels import inner
 from .._types import EPS, Array
 from ..claims import Law, Table, on_lattice, snap
@@ -76,6 +77,10 @@ def _least_wait_cap(claims: Table, waits: Table, unit: float) -> float:
     cap, needed = 32 * unit, min((claims.mean + 3 * waits.mean) / 4, 2 * claims.mean)
     while waits.capped(cap).mean < needed:
         cap *= 2
+        if cap > 2**24 * unit:
+            raise NotApplicableError(
+                "the loading rests on waits too long and rare to compute with; simulate a finite t"
+            )
     return cap
 
 
