@@ -47,6 +47,7 @@ def test_capital(run):
 
 
 def test_time(run, tmp_path):
+    pytest.importorskip("matplotlib")
     out = run(f"time {MODEL} -u 5 --horizon 50 --format json --plot", tmp_path / "density.png")[1]
     assert json.loads(out)[0]["mean"] == pytest.approx(6.1 / 0.11)
     assert (tmp_path / "density.png").read_bytes().startswith(b"\x89PNG")
