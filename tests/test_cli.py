@@ -51,6 +51,10 @@ def test_time(run, tmp_path):
     out = run(f"time {MODEL} -u 5 --horizon 50 --format json --plot", tmp_path / "density.png")[1]
     assert json.loads(out)[0]["mean"] == pytest.approx(6.1 / 0.11)
     assert (tmp_path / "density.png").read_bytes().startswith(b"\x89PNG")
+    status, _, message = run(
+        f"time {MODEL} -u 1 --horizon 5 --plot", tmp_path / "missing" / "x.png"
+    )
+    assert status == 2 and "missing" in message
 
 
 def test_compare(run):
@@ -90,7 +94,6 @@ def test_a_bar_at_a_terminal(run, monkeypatch):
         (f"probability {MODEL} -u 1 -t nan", "NaN"),
         (f"probability {MODEL} -u 1 -t 1e8 --method markov", "auto"),
         (f"capital {MODEL} --probability 2", "less than 1"),
-        (f"time {MODEL} -u 1 --horizon 5 --plot missing/folder.png", "missing"),
         ("probability --losses missing.csv --loading 0.1 -u 1", "missing.csv cannot be read"),
         ("probability --claims gama(2) --loading 0.1 -u 1", "did you mean gamma"),
         ("probability --claims gamma() --loading 0.1 -u 1", "a is missing"),
