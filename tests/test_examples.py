@@ -33,7 +33,7 @@ def test_docstrings():
 
 
 @pages_with("pycon")
-def test_sessions(page):
+def test_transcripts(page):
     examples = doctest.DocTestParser().get_doctest(
         "\n".join(blocks(page, "pycon")), {}, page.name, "", 0
     )
