@@ -35,7 +35,7 @@ def extrapolate(const double[:, ::1] rows, double trusted):
                 entry, spread = column[0], fabs(column[1] - column[2])
                 if regular:
                     entry += (column[0] - column[1]) / (gain - 1)
-                    spread = 2.5 * max(spread / gain, fabs(column[0] - column[1]))
+                    spread = 4 * max(spread / gain, fabs(column[0] - column[1]))
                 else:
                     fall = min(gain, trusted)
                     spread = max(spread, fabs(column[2] - column[3]) / fall) / fall

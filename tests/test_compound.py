@@ -9,6 +9,9 @@ from scipy import stats
 
 import exact
 import ruinfast as rf
+from ruinfast.claims import as_count, as_law
+from ruinfast.lattice import total as engine
+from ruinfast.lattice.refine import Tolerance
 
 COUNTS = [
     stats.poisson(0.2),
@@ -82,6 +85,16 @@ def test_claims_with_corners_and_atoms(mean):
         for y in x
     ]
     assert_allclose(rf.Compound(stats.poisson(mean), claims).sf(x), truth, rtol=1e-6)
+
+
+def test_the_lattice_and_the_transform_agree(monkeypatch):
+    # A wide lognormal has detail near zero at every scale, which upsets extrapolation.
+    count = as_count(stats.nbinom(34.98378293328536, 0.8577215447764649))
+    question = count, as_law(stats.lognorm(1.7156670211904999)).table, np.array([89.03255369])
+    smooth, small = engine.total_tail(*question, Tolerance(1e-7, 0), True)
+    monkeypatch.setattr(engine, "applies", lambda count, table: False)
+    rounded, error = engine.total_tail(*question, Tolerance(1e-7, 0), True)
+    assert abs(rounded - smooth) <= error + small
 
 
 def test_the_left_tail():
