@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ..claims import Law
-from .finite import finite
+from .finite import Question
 from .refine import Tolerance
 from .ultimate import ultimate
 
@@ -40,8 +40,8 @@ class Classical:
             if self.rate * horizons[near].max() > 1e60:
                 raise ValueError(f"t={horizons[near].max():g} is too far to compute; use t=inf")
             incomes = self.premium * horizons[near]
-            value[near], error[near], name = finite(
+            value[near], error[near], name = Question(
                 self.law.table, self.intensity, surpluses[near], incomes, barrier, tolerance
-            )
+            ).answer()
             names.append(name)
         return value, error, "+".join(names) or "exact"

@@ -50,7 +50,8 @@ class Surpluses:
         self.table, self.intensity, self.aim = table, intensity, tolerance.aim / 100
         self.damping = math.log(100 / min(max(tolerance.rtol, 1e-12), 1e-3))
         self.period = 4 if tolerance.rtol > 3e-7 else 7
-        self._known: dict[tuple[bytes, int], list[_Line]] = {}
+        self._surpluses = np.zeros(0)
+        self._levels: dict[int, list[_Line]] = {}
 
     def _line(self, columns: Array, u: Array, level: int) -> _Line:
         contour = Contour.fitted(self.period * u[-1], self.damping, u[0], self.aim)
@@ -65,11 +66,13 @@ class Surpluses:
 
     def lines(self, u: Array, level: int) -> list[_Line]:
         """For sorted surpluses, leaving out those too near zero to differ from it."""
-        if (key := (u.tobytes(), level)) not in self._known:
+        if not np.array_equal(u, self._surpluses):
+            self._surpluses, self._levels = u, {}
+        if level not in self._levels:
             first = int(u.searchsorted(1e-22 / self.intensity))
             parts = (first + group for group in groups(u[first:]))
-            self._known = {key: [self._line(part, u[part], level) for part in parts]}
-        return self._known[key]
+            self._levels[level] = [self._line(part, u[part], level) for part in parts]
+        return self._levels[level]
 
 
 class Double:
@@ -110,11 +113,8 @@ class Double:
         for line in self.side.lines(self.surpluses, level):
             upper, lower, doubt = self._halves(line)
             both, width = upper + lower, len(line.columns)
-            value, change, turned = (
-                both[:, :width],
-                both[:, width:],
-                1j * (upper - lower)[:, width:],
-            )
+            value, change = both[:, :width], both[:, width:]
+            turned = 1j * (upper - lower)[:, width:]
             # The change, in phase and out of it, is the roughness. So is what wraps round from
             # larger surpluses, where psi is smaller.
             stack[..., line.columns] = value, change, turned, value * math.exp(-self.side.damping)

@@ -1,6 +1,7 @@
 """Ruin within a finite horizon in the classical model: the choice of engine."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,25 +16,20 @@ _QUICK = 3e7  # nanoseconds for which an exact answer is worth having at once
 _SLOW = 3e9
 
 
-class _Question:
-    """Pairs of surplus and income, with the best answers so far. Each method tries one engine."""
+@dataclass
+class Question:
+    """Pairs of surplus and income = premium * t > 0, with the best answers so far."""
 
-    def __init__(
-        self,
-        table: Table,
-        intensity: float,
-        surpluses: Array,
-        incomes: Array,
-        barrier: float | None,
-        tolerance: Tolerance,
-    ) -> None:
-        self.table, self.intensity, self.barrier, self.tolerance = (
-            table,
-            intensity,
-            barrier,
-            tolerance,
-        )
-        self.surpluses, self.incomes, self.claims = surpluses, incomes, intensity * incomes
+    table: Table
+    intensity: float
+    surpluses: Array
+    incomes: Array
+    barrier: float | None
+    tolerance: Tolerance
+
+    def __post_init__(self) -> None:
+        surpluses, incomes, barrier = self.surpluses, self.incomes, self.barrier
+        self.claims = self.intensity * incomes
         self.value, self.error = np.zeros(len(incomes)), np.full(len(incomes), math.inf)
         self.missed = np.ones(len(incomes), bool)
         #: Whether the barrier is out of reach.
@@ -65,9 +61,8 @@ class _Question:
         while table.is_lattice and table.span and (self.missed & allowed).any():
             points, u, income = self._pick(allowed)
             if seal.work(self.intensity, u, income, table.span) < budget:
-                self._take(
-                    "seal", points, seal.on_step(table, self.intensity, u, income, table.span)
-                )
+                answer = seal.on_step(table, self.intensity, u, income, table.span)
+                self._take("seal", points, answer)
                 return
             allowed = allowed & (self.surpluses + self.incomes < (u + income).max() / 2)
 
@@ -82,51 +77,33 @@ class _Question:
     ) -> None:
         points, u, income = self._pick(allowed)
         if len(points):
-            answer = invert(
-                self.table,
-                self.intensity,
-                u,
-                income,
-                barrier,
-                self.tolerance,
-                False,
-                terms,
-                double,
-            )
+            problem = self.table, self.intensity, u, income, barrier, self.tolerance
+            answer = invert(*problem, most_terms=terms, double=double)
             self._take("double laplace" if double else "laplace", points, answer)
 
-
-def finite(
-    table: Table,
-    intensity: float,
-    surpluses: Array,
-    incomes: Array,
-    barrier: float | None,
-    tolerance: Tolerance,
-) -> tuple[Array, Array, str]:
-    """psi(u, t), its error, and the names of the engines used. Incomes are premium * t > 0."""
-    question = _Question(table, intensity, surpluses, incomes, barrier, tolerance)
-    claims, free = question.claims, question.free
-    question.one_claim()
-    question.exactly(_QUICK)
-    question.by_claims(claims < 1e-3)
-    question.by_transform(free & suits(table, surpluses), 1500, double=True)
-    if table.feature:
-        question.by_transform(free, MOST_TERMS)
-    else:
-        # A few claims leave the corners of their law in psi, which no Fourier series suits.
-        question.by_transform(free & (claims < 200), 256)
-        question.by_transform(free & (claims >= 200), MOST_TERMS)
-    if question.missed.any():
-        question.by_transform(~free, MOST_TERMS, barrier)
-        question.exactly(_SLOW)
-        question.by_claims((claims >= 1e-3) & (claims < 200))
-    # About how many claims ruin rests on.
-    value, spread = question.value, np.sqrt(claims)
-    rare, length = rarity(value), surpluses / table.scale
-    count = np.minimum(claims, 4 * (length + (barrier or 0) / table.scale) + spread)
-    count = np.minimum(count, rare * (1 + spread)) + np.minimum(rare, length)
-    return value, question.error + law_error(table, value, count), "+".join(sorted(question.used))
+    def answer(self) -> tuple[Array, Array, str]:
+        """psi(u, t), its error, and the names of the engines used, each tried in order of cost."""
+        table, claims, free = self.table, self.claims, self.free
+        self.one_claim()
+        self.exactly(_QUICK)
+        self.by_claims(claims < 1e-3)
+        self.by_transform(free & suits(table, self.surpluses), 1500, double=True)
+        if table.feature:
+            self.by_transform(free, MOST_TERMS)
+        else:
+            # A few claims leave the corners of their law in psi, which no Fourier series suits.
+            self.by_transform(free & (claims < 200), 256)
+            self.by_transform(free & (claims >= 200), MOST_TERMS)
+        if self.missed.any():
+            self.by_transform(~free, MOST_TERMS, self.barrier)
+            self.exactly(_SLOW)
+            self.by_claims((claims >= 1e-3) & (claims < 200))
+        # About how many claims ruin rests on.
+        value, spread = self.value, np.sqrt(claims)
+        rare, length = rarity(value), self.surpluses / table.scale
+        count = np.minimum(claims, 4 * (length + (self.barrier or 0) / table.scale) + spread)
+        count = np.minimum(count, rare * (1 + spread)) + np.minimum(rare, length)
+        return value, self.error + law_error(table, value, count), "+".join(sorted(self.used))
 
 
 def density(

@@ -103,10 +103,8 @@ class _Series:
 
     def _hidden(self, terms: float) -> Array:
         # A ripple in time is one in surplus too, which the second inversion cannot resolve.
-        table, resolved = (
-            self.job.table,
-            np.pi * terms / self.contour.period * (not self.job.double),
-        )
+        resolved = 0.0 if self.job.double else np.pi * terms / self.contour.period
+        table = self.job.table
         claims = min(self.job.intensity, 1 / table.scale) * self.times
         return ripple(table, claims, resolved, self.job.density)[self.column]
 
@@ -134,10 +132,8 @@ class _Series:
         self.cut = 3 * np.abs(change)
         self.hidden = np.abs(density.real) * self.ripple / 2
         self.rounding = self.gain * solution.noise[self.row] / 2
-        floor, rough = (
-            self.cut + self.hidden + self.rounding + self.aliasing,
-            roughness(stack.real),
-        )
+        floor = self.cut + self.hidden + self.rounding + self.aliasing
+        rough = roughness(stack.real)
         if solution.unseen is not None:
             claims = job.intensity * (1 if job.density else self.times[self.column])
             rough = rough + claims * solution.unseen[self.row]

@@ -161,9 +161,8 @@ def total_tail(
         return value[where], error[where]
 
     keep_better(value, error, rest, by_scale(x[rest], solve, tolerance))
-    return value, error + 1e-295 + law_error(
-        table, value, rarity(value) * (1 + math.sqrt(count.moments[0]))
-    )
+    claims = rarity(value) * (1 + math.sqrt(count.moments[0]))
+    return value, error + 1e-295 + law_error(table, value, claims)
 
 
 def lattice_cdf(count: Count, table: Table, x: Array) -> Array | None:

@@ -127,10 +127,8 @@ class Autoregressive(Model):
     def dual(self) -> "Autoregressive":
         """The model with steps tilted by exp(-R * step). Without interest, it is surely ruined."""
         root, step = self.adjustment_coefficient(), self._process.step
-        claims, premium = (
-            step.claims.tilted(root * step.outgo),
-            step.premium.tilted(-root * step.income),
-        )
+        claims = step.claims.tilted(root * step.outgo)
+        premium = step.premium.tilted(-root * step.income)
         return self._with(claims, premium, **self._options())
 
     def lundberg_bound(self, u: ArrayLike) -> Values:
@@ -141,10 +139,8 @@ class Autoregressive(Model):
         NotApplicableError
             If R does not exist, or the adjusted surplus can be positive at ruin.
         """
-        start, root = (
-            self._process.adjusted(amounts("u", u, least=0)),
-            self.adjustment_coefficient(),
-        )
+        start = self._process.adjusted(amounts("u", u, least=0))
+        root = self.adjustment_coefficient()
         self._process.check_exponential_bound()
         return shaped(np.exp(-root * np.maximum(start, 0)))
 

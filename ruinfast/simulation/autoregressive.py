@@ -38,11 +38,9 @@ def _typical_size(law: Law) -> float:
     """The geometric mean of the law's size, which unlike its mean is always finite."""
     points, weights = law.table.quadrature
     some = points != 0
-    return (
-        math.exp(np.log(np.abs(points[some])) @ weights[some] / weights[some].sum())
-        if some.any()
-        else 0.0
-    )
+    if not some.any():
+        return 0.0
+    return math.exp(np.log(np.abs(points[some])) @ weights[some] / weights[some].sum())
 
 
 class Planner:
