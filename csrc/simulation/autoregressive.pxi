@@ -11,7 +11,7 @@ def autoregressive(Record record, bit_generator, Py_ssize_t paths, *, claims, pr
     """
     cdef bitgen_t *bits = bits_of(bit_generator)
     cdef uint64_t steps = 0
-    cdef Samplers claim = Samplers(claims), premium = Samplers(premiums)
+    cdef Totals claim = Totals(claims), premium = Totals(premiums)
     cdef Py_ssize_t levels = record.levels.shape[0], level, stage, _path
     cdef int64_t period
     cdef double end = record.horizons[record.horizons.shape[0] - 1]
@@ -24,7 +24,7 @@ def autoregressive(Record record, bit_generator, Py_ssize_t paths, *, claims, pr
             while level < levels and period + 1 <= end and going(record, &steps):
                 period += 1
                 stage += period > stages[stage, 0]
-                z, w = draw(&claim.laws[stage], bits), draw(&premium.laws[stage], bits)
+                z, w = claim.draw(stage, bits, record), premium.draw(stage, bits, record)
                 log_weight += stages[stage, 3] - stages[stage, 1] * z - stages[stage, 2] * w
                 y, x = z + a * y, w + b * x
                 loss += discount * (v * y - x)

@@ -1,5 +1,6 @@
 """Path loops. Each follows the loss that all initial surpluses share, where there is one."""
 include "draws.pxi"
+include "totals.pxi"
 include "walks.pxi"
 include "autoregressive.pxi"
 include "invested.pxi"

@@ -8,7 +8,7 @@ def periods(Record record, bit_generator, Py_ssize_t paths, *, claims,
     """
     cdef bitgen_t *bits = bits_of(bit_generator)
     cdef uint64_t steps = 0
-    cdef Samplers claim = Samplers(claims)
+    cdef Totals totals = Totals(claims)
     cdef Py_ssize_t levels = record.levels.shape[0], low, high, level, phase, _path
     cdef int64_t period
     cdef double end = record.horizons[record.horizons.shape[0] - 1], total
@@ -21,7 +21,7 @@ def periods(Record record, bit_generator, Py_ssize_t paths, *, claims,
                 surplus[level] = record.levels[level]
             while low < high and period + 1 <= end and going(record, &steps):
                 period += 1
-                total = draw(&claim.laws[laws[phase]], bits)
+                total = totals.draw(laws[phase], bits, record)
                 for level in range(low, high):
                     surplus[level] = min(
                         (surplus[level] + premiums[phase]) * growths[phase] - total, barrier

@@ -127,6 +127,10 @@ class Law(Distribution):
             return self
         return clipped(self, -math.inf, cap) if self.is_aggregate else Capped(self, cap)
 
+    def each_capped(self, cap: float) -> "Law":
+        """A law that differs only where both reach the cap. A total caps each of its claims."""
+        return self.capped(cap)
+
 
 class Moved(Law):
     """factor * X + shift."""

@@ -110,6 +110,9 @@ class Compound(AggregateLaw):
             return self
         return Compound(self.count, self._law.scaled(factor), **self._options)
 
+    def each_capped(self, cap: float) -> Law:
+        return Compound(self.count, self._law.each_capped(cap), **self._options)
+
     def abscissa(self, side: int = 1) -> float:
         return self._abscissa if side > 0 and self.support()[1] == math.inf else math.inf
 

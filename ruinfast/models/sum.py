@@ -97,6 +97,11 @@ class Sum(AggregateLaw):
             return self
         return Sum([part.scaled(factor) for part in self.parts], **self._options)
 
+    def each_capped(self, cap: float) -> Law:
+        if any(part.support()[0] < 0 for part in self.parts):
+            return self.capped(cap)
+        return Sum([part.each_capped(cap) for part in self.parts], **self._options)
+
     def abscissa(self, side: int = 1) -> float:
         return min(part.abscissa(side) for part in self.parts)
 

@@ -11,10 +11,10 @@ from scipy import optimize
 from .._errors import NotApplicableError
 from .._types import Array
 from ..bounds.autoregressive import Process
-from ..claims import Law
+from ..claims import Table
 from .capping import with_caps
 from .engine import NEAR_ABSCISSA, Plan, coarsened, groups
-from .sampler import sampler
+from .totals import over_claims, totals, usual_size
 
 #: With interest, the tilt falls in this many stages, each within a few percent of its ideal.
 _STAGES = 32
@@ -24,6 +24,8 @@ _TILTED_DEPTH = 3
 _LAST_DEPTH = 30
 #: The search for a tilt ends at 30 over the size of a step, or 4 times the safe tilt if more.
 _MOST_TILT, _MOST_OVER_SAFE = 30, 4
+#: A total's cumulant overflows long before that. The search keeps to log bounds under this.
+_HOPELESS = 1e6
 #: Dropped paths hold at most this share of the weight of one ruined path, in all.
 _NEGLIGIBLE = 1e-4
 
@@ -40,14 +42,14 @@ def _schedule(v: float) -> tuple[Array, Array]:
     return np.append(ends, math.inf), np.append(v**middles, 0.0)
 
 
-def _mean_size(law: Law) -> float:
-    points, weights = law.table.quadrature
-    return max(float(np.abs(points) @ weights), abs(law.mean()))
+def _mean_size(table: Table) -> float:
+    points, weights = table.quadrature
+    return max(float(np.abs(points) @ weights), abs(table.mean))
 
 
-def _typical_size(law: Law) -> float:
-    """The geometric mean of the law's size, which unlike its mean is always finite."""
-    points, weights = law.table.quadrature
+def _typical_size(table: Table) -> float:
+    """The geometric mean of a claim's size, which unlike its mean is always finite."""
+    points, weights = table.quadrature
     some = points != 0
     if not some.any():
         return 0.0
@@ -61,6 +63,9 @@ class Planner:
         self.process, self.step, self.ruin_at_zero = process, process.step, ruin_at_zero
         self.ends, self.discounts = _schedule(process.v)
         self.cumulant = cache(self.step.cumulant)
+        self.mean_sizes = [
+            float(over_claims(x, _mean_size)) for x in (process.claims, process.premium)
+        ]
 
     def _log_bound(self, tilt: float, spare: float, horizon: float) -> float:
         periods = np.diff(np.minimum(np.append(0, self.ends), horizon))
@@ -102,6 +107,8 @@ class Planner:
             NEAR_ABSCISSA * self.step.abscissa,
             max(_MOST_TILT * self.step.unit, _MOST_OVER_SAFE * safe),
         )
+        while most > safe and self._log_bound(most, spare, horizon) > _HOPELESS:
+            most /= 2
         if most <= safe:
             return safe
         best = optimize.minimize_scalar(
@@ -125,16 +132,14 @@ class Planner:
         claims = [step.claims.tilted(s * step.outgo) for s in tilts.tolist()]
         premiums = [step.premium.tilted(-s * step.income) for s in tilts.tolist()]
         cumulants = [self.cumulant(s) for s in tilts.tolist()]
-        size, income = _mean_size(step.claims), _mean_size(step.premium)
+        size, income = self.mean_sizes
         outgo = v * size / (1 - abs(process.a) * v) + income / (1 - abs(process.b) * v)
-        typical = _typical_size(step.claims) + _typical_size(step.premium)
+        typical = sum(usual_size(law, _typical_size) for law in (step.claims, step.premium))
         spares = self._spares(u) if tilt else 0 * u
         bounds = np.array(
             [min(self._log_bound(tilt, *point), 0) for point in zip(spares, t, strict=True)]
         )
         arguments = {
-            "claims": [sampler(law.table) for law in claims],
-            "premiums": [sampler(law.table) for law in premiums],
             "stages": np.column_stack([ends, tilts * step.outgo, -tilts * step.income, cumulants]),
             "a": process.a,
             "b": process.b,
@@ -156,12 +161,16 @@ class Planner:
             steps = min(steps, 1e3)  # no step loses, so paths are soon dropped
         method, tilted = ("importance", claims[0]) if tilt else ("plain", None)
         steps = min(steps, t.max())
+        arguments |= {
+            "claims": totals(claims, paths * steps),
+            "premiums": totals(premiums, paths * steps),
+        }
         return Plan(points, method, "autoregressive", arguments, bounds, steps, tilted)
 
     def plans(self, points: Array, u: Array, t: Array, paths: int) -> Iterator[Plan]:
         step, (safe, is_root) = self.step, self.step.safe_tilt()
         if np.any(t == math.inf):
-            finite_means = max(_mean_size(step.claims), _mean_size(step.premium)) < math.inf
+            finite_means = max(self.mean_sizes) < math.inf
             bounded = safe > 0 and self.process.margin < math.inf and step.mean < 0
             if not (is_root or bounded or (self.process.v < 1 and finite_means)):
                 raise NotApplicableError(
@@ -172,7 +181,7 @@ class Planner:
 
         def capped_plans(cap: float, at: Array) -> Iterator[Plan]:
             capped = Planner(
-                replace(self.process, claims=step.claims.capped(cap)), self.ruin_at_zero
+                replace(self.process, claims=step.claims.each_capped(cap)), self.ruin_at_zero
             )
             return capped._esscher_plans(points[at], u[at], t[at], paths)
 

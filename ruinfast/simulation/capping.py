@@ -14,6 +14,7 @@ import numpy as np
 from .._types import Array
 from ..claims import Law
 from .engine import Plan, groups
+from .totals import over_claims
 
 #: Caps are rounded up to powers of this, so that like points share paths. It raises the largest
 #: weight at most about twofold at a probability of 1e-10.
@@ -33,6 +34,14 @@ def above(amounts: Array) -> Array:
     return caps
 
 
+def _cut_much(claims: Law, tilted: Law, caps: Array) -> Array:
+    """Where a cap matters. In a total, it is the single large claims that a tilt is spent on."""
+    cut = over_claims(tilted, lambda table: table.stop_loss(caps))
+    mean = over_claims(tilted, lambda table: abs(table.mean))
+    tails = over_claims(claims, lambda table: table.sf(caps))
+    return np.asarray((cut > _LEAST_SHARE_CUT * mean) & (tails > _LEAST_TAIL))
+
+
 def with_caps(
     plans: Iterable[Plan],
     claims: Law,
@@ -49,16 +58,15 @@ def with_caps(
     capped_plans
         Gives the plans for a cap, and for some positions in `points`.
     """
-    plans, caps, end = list(plans), above(ruinous), claims.table.end
+    plans, caps = list(plans), above(ruinous)
+    end = max(claim.table.end for _, claim in claims.summands())
     log_bounds, worth_trying = np.zeros(len(points)), np.zeros(len(points), bool)
     for plan in plans:
         at = np.searchsorted(points, plan.points)
         log_bounds[at] = plan.log_bounds
         at = at[caps[at] < end]
         if plan.tilted_claims is not None and len(at):
-            tilted = plan.tilted_claims.table
-            cut = tilted.stop_loss(caps[at]) > _LEAST_SHARE_CUT * abs(tilted.mean)
-            worth_trying[at] = cut & (claims.table.sf(caps[at]) > _LEAST_TAIL)
+            worth_trying[at] = _cut_much(claims, plan.tilted_claims, caps[at])
     tried, served = np.flatnonzero(worth_trying), np.zeros(len(points), bool)
     for cap, group in groups(caps[tried]):
         for plan in capped_plans(cap, tried[group]):

@@ -6,12 +6,27 @@ import numpy as np
 
 from .._errors import NotApplicableError
 from .._types import Array
-from ..bounds.discrete_time import TIE, Cycle
+from ..bounds.discrete_time import TIE, Cycle, Period
 from .engine import Plan
-from .sampler import sampler
+from .totals import over_claims, totals, usual_size
 
 #: Dropped paths hold at most this share of the weight of one ruined path, in all.
 _NEGLIGIBLE = 1e-4
+
+
+def _size(cycle: Cycle) -> float:
+    """About the largest amount that changes hands in an ordinary period."""
+    return cycle.money + max(
+        usual_size(period.claims, lambda table: abs(table.isf(0.1))) for period in cycle.periods
+    )
+
+
+def _loss(period: Period) -> float:
+    """At least the mean of the period's loss, where a gain counts as none."""
+    if period.claims.is_aggregate:
+        paid = over_claims(period.claims, lambda table: table.stop_loss(np.zeros(1))[0])
+        return float(paid) + max(-period.income, 0)
+    return float(period.claims.table.moved(1.0, -period.income).stop_loss(np.zeros(1))[0])
 
 
 def _safe_surplus(cycle: Cycle, paths: int) -> tuple[float, float]:
@@ -19,13 +34,11 @@ def _safe_surplus(cycle: Cycle, paths: int) -> tuple[float, float]:
     chance, tilt, safe = _NEGLIGIBLE / paths, cycle.safe_tilt[0], cycle.safe_surplus(math.inf)
     if tilt:
         safe = min(safe, (cycle.log_factor - math.log(chance)) / tilt)
-    size = cycle.money + max(abs(period.claims.table.isf(0.1)) for period in cycle.periods)
+    size = _size(cycle)
     if cycle.discount < 1:
         # Markov's inequality, on the present value of every loss to come.
-        losses = [
-            p.claims.table.moved(1.0, -p.income).stop_loss(np.zeros(1)) for p in cycle.periods
-        ]
-        safe = min(safe, float(cycle.discounts @ np.ravel(losses)) / (1 - cycle.discount) / chance)
+        losses = [_loss(period) for period in cycle.periods]
+        safe = min(safe, float(cycle.discounts @ losses) / (1 - cycle.discount) / chance)
         return safe, math.log(2 + safe / size) / -math.log(cycle.discount)
     return safe, safe / cycle.drift if cycle.drift > 0 else 1e3
 
@@ -42,9 +55,9 @@ def plan(cycle: Cycle, points: Array, t: Array, paths: int = 1) -> Plan:
         steps = len(cycle) * (cycles + 1)
     laws = list(dict.fromkeys(period.claims for period in cycle.periods))
     # Rounding must not decide whether a surplus of exactly zero is ruin.
-    tie = 100 * TIE * (cycle.money + max(abs(law.table.isf(0.1)) for law in laws)) + 1e-300
+    tie = 100 * TIE * _size(cycle) + 1e-300
     arguments = {
-        "claims": [sampler(law.table) for law in laws],
+        "claims": totals(laws, paths * steps),
         "laws": np.array([laws.index(period.claims) for period in cycle.periods], np.intp),
         "premiums": np.array([period.premium for period in cycle.periods]),
         "growths": np.array([period.growth for period in cycle.periods]),
