@@ -44,6 +44,9 @@ class Safety:
     interpolation: float = 3.0
     #: The change from polynomials of one degree less. At a jump they gain little with each degree.
     degree: float = 4.0
+    #: The change from a grid with half the nodes. Rounding to it adds at least twice the variance
+    #: to any claim, and four times as a rule.
+    rounded_claims: float = 2.0
     #: Standard deviations of an error that is a sum of many terms of random sign.
     scatter: float = 4.0
     #: Ruin just inside a mesh's far end, where it is taken to stop. It covers any fall from the

@@ -143,6 +143,16 @@ class Mixture(Law):
     def is_discrete(self) -> bool:
         return all(law.is_discrete for law in self.components)
 
+    @property
+    def has_totals(self) -> bool:
+        return any(law.has_totals for law in self.components)
+
+    def on_grids(self) -> tuple[Law, ...]:
+        pairs = [law.on_grids() or (law, law) for law in self.components]
+        if all(fine is coarse for fine, coarse in pairs):
+            return ()
+        return tuple(Mixture(laws, self.weights) for laws in zip(*pairs, strict=True))
+
     def _small_cdf(self, x: Array) -> Array:
         return np.asarray(self.weights @ [law._cdf(x) for law in self.components])
 

@@ -1,4 +1,4 @@
-"""The laws made from another by capping or tilting."""
+"""The laws made from another by capping, tilting or tabulating."""
 
 import math
 from dataclasses import replace
@@ -102,3 +102,29 @@ class Tilted(Law):
 
     def tilted(self, tilt: float) -> Law:
         return self.base.tilted(self.tilt + tilt)
+
+
+class Tabulated(Law):
+    """A table that stands in for a law inside an engine. A light tail ends with the table."""
+
+    _given: Table
+    _original: Law
+
+    def __init__(self, table: Table, original: Law) -> None:
+        self._set(_given=table, _original=original)
+
+    def __repr__(self) -> str:
+        return repr(self._original)
+
+    def _tabulate(self) -> Table:
+        return self._given
+
+    def support(self) -> tuple[float, float]:
+        low, high = self._original.support()
+        return low, high if not self.abscissa() else self._given.end
+
+    def mean(self) -> float:
+        return self._given.mean
+
+    def abscissa(self, side: int = 1) -> float:
+        return math.inf if self._original.abscissa(side) else 0.0

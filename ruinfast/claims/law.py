@@ -42,6 +42,15 @@ class Law(Distribution):
         """Whether its figures come from the aggregate engine, and its table only at a price."""
         return False
 
+    @property
+    def has_totals(self) -> bool:
+        """Whether it is a total, or a mixture with one."""
+        return self.is_aggregate
+
+    def on_grids(self) -> tuple["Law", ...]:
+        """The law with its totals rounded to a fine and to a coarse grid; or nothing."""
+        return ()
+
     def table_between(self, low: float, high: float) -> Table:
         """A table that may put all the mass outside these amounts on them."""
         return self.table

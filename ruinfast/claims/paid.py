@@ -43,6 +43,13 @@ class Paid(Law):
         ends = np.clip(self.payment.inverse(np.array([low, high]))[0], *self.payment.range)
         return self.payment.table(self.base.table_between(*ends.tolist()))
 
+    @property
+    def has_totals(self) -> bool:
+        return self.base.has_totals
+
+    def on_grids(self) -> tuple[Law, ...]:
+        return tuple(Paid(law, self.payment, self._form) for law in self.base.on_grids())
+
     def support(self) -> tuple[float, float]:
         low, high = self.payment(np.array(self.base.support()))
         return float(low), float(high)

@@ -1,10 +1,11 @@
 """A table's distribution function, density and quantiles, at many points at once."""
 
 import numpy as np
+from numpy.polynomial.legendre import legint
 
 from .._kernels import panels
 from .._types import EPS, Array, Function
-from .legendre import INTEGRATE
+from .legendre import INTEGRATE, tails_of
 from .table import Table
 
 _MOST_NEWTON_STEPS = 80  # each at worst halves the bracket, and most points need six
@@ -109,3 +110,21 @@ def least_reaching(function: Function, levels: Array, low: float, high: float) -
         reached = function(ordered(middle).view(float)) >= levels
         left, right = np.where(reached, left, middle), np.where(reached, middle, right)
     return ordered(right).view(float)
+
+
+def many_stop_losses(table: Table, x: Array) -> Array:
+    """`Table.stop_loss` without sorting x. It is good to the rounding of each panel's largest."""
+    (edges, tails), atoms = table.survival, table.atoms
+    losses, widths = np.zeros(len(x)), np.diff(edges)
+    if len(tails):
+        series = legint(tails, lbnd=1, axis=1) * (widths / -2)[:, None]
+        series[:, 0] += tails_of(tails[:, 0] * widths)[1:]
+        losses += panels.evaluate(edges, np.ascontiguousarray(series), x)
+    if len(atoms):
+        at_atoms = tails_of(table.above[1:-1] * np.diff(atoms))
+        following = np.searchsorted(atoms[:-1], x, side="right")
+        losses += at_atoms[following] + table.above[following] * np.maximum(atoms[following] - x, 0)
+    if table.beyond:
+        losses += table.stop_loss(np.array([table.end]))
+        losses[x >= table.end] = table.stop_loss(np.append(x[x >= table.end], table.end))[:-1]
+    return losses

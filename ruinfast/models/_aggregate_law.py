@@ -1,10 +1,12 @@
 """What `Compound` and `Sum` share: the figures of a sum of independent parts."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from .._checks import amounts
+from .._engines.aggregate.grids import grids
 from .._engines.aggregate.parts import Figure, Part
 from .._engines.aggregate.signed import SignedTotal
 from .._engines.aggregate.tabulation import tabulated
@@ -13,6 +15,7 @@ from .._numerics.answer import Answer
 from .._numerics.tolerance import Tolerance
 from .._types import Array
 from ..claims import Law, PhaseType, Table
+from ..claims.derived import Tabulated
 from ..claims.law import Phases
 from ..claims.moments import MOST_ORDER, moment_of_sum
 from ..claims.phase_algebra import phases_of_sum
@@ -80,6 +83,16 @@ class AggregateLaw(Law):
                 f"built on it are good only to ± {error:.1g}"
             )
         return table
+
+    @cached_property
+    def _on_grids(self) -> tuple[Law, ...]:
+        low, mean = self.support()[0], self.mean()
+        if low < 0 or mean == math.inf or self.table.is_lattice:
+            return ()
+        return tuple(Tabulated(each, self) for each in grids(self._parts(), self.table, low, mean))
+
+    def on_grids(self) -> tuple[Law, ...]:
+        return self._on_grids
 
     def _with_digits(
         self, total: SignedTotal, figure: Figure, x: Array, tolerance: Tolerance

@@ -67,3 +67,8 @@ def barrier_above(barrier: float | None, surpluses: Array) -> float | None:
     if not barrier > surpluses.max(initial=0):
         raise ValueError(f"barrier must be above u={surpluses.max(initial=0):g}; got {barrier:g}")
     return real("barrier", barrier, most=1e90)
+
+
+def repriced(loading: float, premium: float, expected: float, loaded: bool) -> tuple[float, float]:
+    """The loading and the premium for other expected claims. The one that was given is kept."""
+    return pricing(loading, None, expected) if loaded else pricing(None, premium, expected)

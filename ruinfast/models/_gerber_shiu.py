@@ -40,7 +40,7 @@ class GerberShiuModel(PoissonModel):
 
     def _over_rates(self, *ruin: float) -> Callable[[Figure, int, Tolerance], Answer]:
         """Gives a figure at the known rate, or its average. `ruin` is the u and t behind it."""
-        if isinstance(solver := self._solver(), MixedSolver):
+        if isinstance(solver := self._by_table(self.premium, self.loading, None), MixedSolver):
             return solver.averaging(*ruin)
         return lambda figure, points, goal: figure(self._mean_rate, np.arange(points), goal)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._engines.compound_poisson.claim_transforms import ClaimTransforms
 from .._engines.compound_poisson.process import Process
 from .._engines.compound_poisson.solver import PoissonSolver
 from .._engines.mixed_poisson.solver import Book, MixedSolver
+from .._engines.rounded_claims import solver_of
 from .._engines.solver import Solver
 from .._errors import NotApplicableError
 from .._types import Array, LawLike
@@ -19,7 +21,7 @@ from ..bounds.exponents import PoissonLoss
 from ..claims import Empirical, Law, as_law, as_positive_law
 from ..simulation import walks
 from ..simulation.engine import Plan
-from ._arguments import kept, pricing
+from ._arguments import kept, pricing, repriced
 from ._model import Model
 
 #: The search for a capital starts where the rate that is as rare as the target ruins this often.
@@ -131,6 +133,22 @@ class PoissonModel(Model):
         return MixedSolver(book, solver_at, barrier) if book else solver_at(self._mean_rate)
 
     def _priced(self, premium: float, loading: float, barrier: float | None) -> Solver:
+        if not (self._law.has_totals and 0 < self._mean_rate < math.inf):
+            return self._by_table(premium, loading, barrier)
+
+        def solver_for(law: Law) -> Solver:
+            if law is self._law:
+                return self._by_table(premium, loading, barrier)
+            loaded, twin = self._loaded or premium != self.premium, copy(self)
+            its_loading, its_premium = repriced(
+                loading, premium, self._mean_rate * law.mean(), loaded
+            )
+            twin._set(_law=law, premium=its_premium, _loaded=loaded)
+            return twin._by_table(its_premium, its_loading, barrier)
+
+        return solver_of(self._law, solver_for, self._mean_rate / premium)
+
+    def _by_table(self, premium: float, loading: float, barrier: float | None) -> Solver:
         if not self._rates:
             return self._poisson_solver(self._mean_rate, premium, barrier, loading)
         solver_at = partial(

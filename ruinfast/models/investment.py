@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +18,7 @@ from .._engines.investment.guess import capital_guess
 from .._engines.investment.process import Premium, Process
 from .._engines.investment.solver import InvestmentSolver, RuledSolver, UltimateSolver
 from .._engines.investment.ultimate import Marches
+from .._engines.rounded_claims import solver_of
 from .._engines.solver import Solver
 from .._errors import NotApplicableError
 from .._numerics.answer import Answer
@@ -196,6 +199,15 @@ class RiskyInvestment(Model):
         return UltimateSolver(self._marches_at(premium) if self.tail_exponent > 0 else None)
 
     def _solver(self) -> Solver:
+        if not (self._schedule and self._schedule.start):
+            return self._solver_for(self._law)
+        return solver_of(self._law, self._solver_for, self.rate / self._schedule.start)
+
+    def _solver_for(self, law: Law) -> Solver:
+        if law is not self._law:
+            twin = copy(self)
+            twin._set(_law=law, _dynamics=replace(self._dynamics, claims=law), _marches={})
+            return twin._solver_for(law)
         premium, certain = self._schedule, bool(self._why_ruin_is_certain())
         if premium is None:
             return RuledSolver(certain)

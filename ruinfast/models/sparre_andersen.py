@@ -7,18 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import amounts, flatten
+from .._engines.rounded_claims import solver_of
 from .._engines.solver import Solver
 from .._engines.sparre_andersen.solver import renewal_solver
 from .._errors import NotApplicableError
 from .._results import Estimate
 from .._types import Array, LawLike
 from ..bounds.exponents import StepLoss
-from ..claims import as_positive_law
+from ..claims import Law, as_positive_law
 from ..simulation import walks
 from ..simulation.engine import Plan
-from ._arguments import kept, law_or_constant, pricing, targets_of
+from ._arguments import kept, law_or_constant, pricing, repriced, targets_of
 from ._loading import required_loading
 from ._model import Model
+
+#: About the narrowest cell of a grid, in mean claims. Waits may crowd into it.
+_CELL = 1e-4
 
 
 class SparreAndersen(Model):
@@ -59,6 +63,7 @@ class SparreAndersen(Model):
     loading: float
     premium: float
     _step: StepLoss
+    _loaded: bool
 
     def __init__(
         self,
@@ -72,6 +77,7 @@ class SparreAndersen(Model):
         gaps = as_positive_law(law_or_constant(waits, "waits"), "waits")
         if law.mean() == gaps.mean() == math.inf:
             raise ValueError("claims and waits cannot both have an infinite mean")
+        self._set(_loaded=premium is None)
         loading, premium = pricing(loading, premium, law.mean() / gaps.mean())
         self._set(
             claims=kept(claims, law), waits=kept(waits, gaps), loading=loading, premium=premium
@@ -83,7 +89,24 @@ class SparreAndersen(Model):
         return f"SparreAndersen({step.claims!r}, {step.premium!r}, premium={self.premium:g})"
 
     def _solver(self) -> Solver:
-        return renewal_solver(self._step.claims, self._step.premium, self.premium, self.loading)
+        return self._priced(self.premium, self.loading)
+
+    def _priced(self, premium: float, loading: float) -> Solver:
+        claims, waits = self._step.claims, self._step.premium
+
+        def solver_for(law: Law) -> Solver:
+            if law is claims:
+                return renewal_solver(law, waits, premium, loading)
+            loaded, expected = self._loaded or premium != self.premium, law.mean() / waits.mean()
+            its_loading, its_premium = repriced(loading, premium, expected, loaded)
+            return renewal_solver(law, waits, its_premium, its_loading)
+
+        # Only waits with a density spread the surplus over a grid's cells.
+        if not claims.has_totals or len(waits.table.atoms):
+            return solver_for(claims)
+        soon = _CELL * claims.table.scale
+        rush = float(waits.cdf(soon / premium)) / soon
+        return solver_of(claims, solver_for, max(rush, 1 / (premium * waits.table.scale)))
 
     def _why_ruin_is_certain(self) -> str:
         return (
@@ -167,7 +190,7 @@ class SparreAndersen(Model):
                 )
 
         def solver_at(loading: float) -> Solver:
-            return renewal_solver(claims, waits, (1 + loading) * expected, loading)
+            return self._priced((1 + loading) * expected, loading)
 
         return required_loading(solver_at, probability, u, t, rtol)
 

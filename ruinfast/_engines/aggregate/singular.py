@@ -29,6 +29,7 @@ _MOST_TERMS = 48
 _FLOORS = (1e-17, 1e-14, 1e-11, 1e-8)
 _FRONT_SHARE = 32  # of the budget: each front atom costs a search at every amount asked
 _MOST_JUMPS = 4096  # that are worth offering to a search
+_MANY = 2**15  # amounts, past which sorting them takes most of the time of a stop-loss
 _ZERO = Table(atoms=np.zeros(1), weights=np.ones(1))
 
 
@@ -289,7 +290,8 @@ def _cdf(table: Table, x: Array) -> Array:
 
 
 def _stop_loss(table: Table, x: Array) -> Array:
-    return np.asarray(table.stop_loss(np.maximum(x, 0)) - np.minimum(x, 0))
+    figure = table_figures.many_stop_losses if len(x) > _MANY else Table.stop_loss
+    return np.asarray(figure(table, np.maximum(x, 0)) - np.minimum(x, 0))
 
 
 _FIGURES = {

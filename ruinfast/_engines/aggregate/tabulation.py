@@ -42,7 +42,7 @@ _FURTHEST = 1e90
 _FLOOR_WEIGHT, _ORDINARY_WEIGHT, _AFFORDABLE = 1e5, 1e3, 1e-7
 
 
-def _stated(errors: Array, tails: Array) -> tuple[float, float]:
+def stated_errors(errors: Array, tails: Array) -> tuple[float, float]:
     """The relative and the absolute error that together cover these errors at least cost."""
     tails = np.maximum(tails, 1e-300)
     trials = np.append(0.0, np.geomspace(EPS, 1, 80))
@@ -178,7 +178,7 @@ class _Tabulation:
         self, table: Table, x: Array, widths: Array, tail: Array, cdf: Array, error: Array
     ) -> Table:
         """The table with what these errors imply. Each holds over a stretch of that width."""
-        accuracy, floor = _stated(error, tail)
+        accuracy, floor = stated_errors(error, tail)
         accuracy += EPS * math.sqrt(len(table.atoms))
         # Pooled, a panel at a time, into the places at which a moment weighs them.
         pools = np.array_split(np.arange(len(x)), max(min(len(x) // len(SPACING), 1024), 1))
