@@ -52,7 +52,7 @@ class Average:
         self.rates = np.zeros(0)
         self._values, self._errors = np.zeros((2, 0, len(least)))
         self._methods = {fixed.method}
-        #: Lower bounds on the averages, which set the absolute tolerance of each figure.
+        #: About the least that the averages can be. They set the absolute tolerance of each figure.
         self._floors = fixed.value.copy()
         table = integrand.rates
         marks = np.union1d(np.linspace(table.edges[:-1], table.edges[1:], 5), table.atoms)
@@ -61,25 +61,25 @@ class Average:
     def _compute(self, rates: Array, first: int) -> None:
         """Add these rates, for the points from `first` on. Earlier points are finished."""
         points, tolerance = np.arange(first, len(self.least)), self.tolerance
-        # The highest rates come first, since they show how large the average is.
-        rates = np.setdiff1d(rates, self.rates)[::-1]
+        rising, rates = self.integrand.link.rising, np.setdiff1d(rates, self.rates)[::-1]
         values, errors = np.zeros((2, len(rates), len(self.least)))
         tails = self.integrand.rates.sf(np.nextafter(rates, 0))
-        heads = 1 - self.integrand.rates.sf(rates)
-        for row, (rate, tail) in enumerate(zip(rates, tails, strict=True)):
-            allowed = float(tolerance.allowed(self._floors[first:]).min())
-            if self.integrand.link.rising:
-                allowed *= _eased(min(tail, heads[row]))
+        outside = np.minimum(tails, 1 - self.integrand.rates.sf(rates))
+        # The first rates show how large the average is: the highest if the figure rises with them.
+        for row in range(len(rates)) if rising else np.argsort(-outside):
+            allowed = float(tolerance.allowed(self._floors[first:]).min()) * _eased(outside[row])
             # Rates with the same tolerance share the claims' transforms.
             atol = 2.0 ** math.floor(math.log2(_ABSOLUTE_SHARE * allowed))
             inner = Tolerance(_RELATIVE_SHARE * tolerance.rtol, atol)
-            inner = replace(inner, share=tolerance.share * tolerance.effort / inner.effort)
-            found = self.figure(float(rate), points, inner)
+            share = tolerance.share * tolerance.effort / inner.effort
+            found = self.figure(float(rates[row]), points, replace(inner, share=share))
             values[row, first:], errors[row, first:] = np.maximum(found.value, 0), found.error
             self._methods.add(found.method)
-            if self.integrand.link.rising:
+            if rising:
                 values[row], errors[row] = np.minimum(values[row], 1), np.fmin(errors[row], 1)
-                self._floors = np.maximum(self._floors, tail * (values[row] - errors[row]))
+            # Any other figure is taken to be at least as large on one side of this rate.
+            least = np.where(np.isfinite(values[row]), values[row], 0) - errors[row]
+            self._floors = np.fmax(self._floors, (tails if rising else outside)[row] * least)
         order = np.argsort(rates := np.append(self.rates, rates))
         self.rates = rates[order]
         self._values = np.vstack([self._values, values])[order]

@@ -216,7 +216,10 @@ class MixedSolver(Solver):
         if len(table.masses) or len(table.atoms) > _FEW_RATES:
             with np.errstate(divide="ignore"):
                 low, high = axis.place(self._span(_MOMENT_TAIL))
-            seeds = np.append(seeds, axis.rate(np.linspace(low, high, 2 * _SEEDS)))
+            places, step = np.linspace(low, high, 2 * _SEEDS, retstep=True)
+            # Two rates that nearly coincide would magnify each other's errors.
+            apart = np.abs(places[:, None] - axis.place(seeds)).min(axis=1, initial=math.inf)
+            seeds = np.append(seeds, axis.rate(places[~(apart < step / 3)]))
             # A rate that the law cannot take may lie by the pole.
             seeds = seeds[[_mass_about(table, rate, 1e-6) > 0 for rate in seeds]]
         if len(table.atoms) <= _FEW_RATES or not len(seeds):
