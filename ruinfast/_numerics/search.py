@@ -27,6 +27,7 @@ _JUST_BELOW = 1 - 256 * EPS  # further than any engine snaps an amount to an ato
 _ROUNDING = 1e-12  # a relative error this small is rounding, and may hide a tie with the target
 _TIE = 1e-13  # so is an absolute error this small, in a tail that is 1 less a level
 _MOST_UNDECIDED = 4  # jumps too small to tell from the errors, after which no more are tried
+_MOST_BLIND = 4  # leaps with errors that hide the target, after which the search gives up
 _MOST_EASING = 10.0  # times rtol, in a probability that falls steeply: a jump looks steep too
 _SHARE = 0.5  # of a call's work for each step: the first tries every engine, the rest only one
 _MOST_ROUNDS = 300  # enough to cross floating point by leaps, and then bisect
@@ -70,7 +71,7 @@ class _Search:
         self.low, self.high = _End(lowest, math.inf, 0.0), _End(math.inf, 0.0, 0.0)
         self.jumps = jumps
         self.tried: set[float] = set()
-        self.undecided = self.rounds = 0
+        self.undecided = self.rounds = self.blind = 0
         #: The pair's relative distance from x, and -d log(probability) / d log(x).
         self.reach, self.elasticity = _WIDEST_PAIR, math.nan
         #: How far the last pair was from the target, in the log.
@@ -173,6 +174,9 @@ class _Search:
                 self.x = min(middle, self._leap(right) * max(self.x, low))
             reach = (high - low) / (8 * self.x)
         reach = max(min(reach, _WIDEST_PAIR), min(finest, 0.25), 4 * EPS)
+        if stuck and fine and high == math.inf and self.reach >= 0.9:
+            # Nothing near clears its error, so any amount that does is sought.
+            self.x, self.blind = _LEAP * self.x, self.blind + 1
         if stuck and fine:
             reach = max(reach, min((8 if level else 1.5) * self.reach, 0.9))
         close = abs(move) < _NEAR or high - low < _NEAR**2 * self.x
@@ -184,7 +188,7 @@ class _Search:
         untried = self._nearest_jump() or (self.low.value == math.inf and low not in self.tried)
         self.done = high < math.inf and (stalled or tight or narrow) and not untried
         self.reach, self.rounds = reach, self.rounds + 1
-        self.done |= self.rounds >= _MOST_ROUNDS
+        self.done |= self.rounds >= _MOST_ROUNDS or (high == math.inf and self.blind >= _MOST_BLIND)
 
     @property
     def accurate(self) -> bool:
