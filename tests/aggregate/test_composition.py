@@ -337,3 +337,20 @@ def test_a_constant_costs_a_law_none_of_its_digits():
     total = Sum([stats.norm(1, 2), 2])
     assert total.cdf(-20) == pytest.approx(stats.norm(3, 2).cdf(-20), rel=1e-12, abs=0)
     assert total.ppf(1e-15) == pytest.approx(stats.norm(3, 2).ppf(1e-15), rel=1e-12)
+
+
+def test_a_yearly_limit_on_a_point_of_the_lattice():
+    total = rf.Compound(stats.poisson(1), [1.0])
+    capped = np.minimum(np.arange(40), 2)
+    listed = rf.Empirical(capped, stats.poisson.pmf(np.arange(40), 1))
+    found, truth = (
+        rf.CramerLundberg(law, loading=0.2).ruin_probability(3, 5)
+        for law in (rf.Layer(total, limit=2), listed)
+    )
+    assert abs(found.value - truth.value) <= found.error + truth.error < 1e-6
+
+
+def test_a_total_of_destruction_rates_with_a_pole_at_each_end():
+    # The law is symmetric, so the sum of two is as likely to be above 1 as below.
+    table = rf.Compound(2, stats.beta(0.5, 0.5)).table
+    assert abs(table.sf(np.ones(1))[0] - 0.5) <= table.accuracy + table.floor < 1e-4

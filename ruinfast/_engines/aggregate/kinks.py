@@ -16,8 +16,8 @@ from ...claims import Table
 from .parts import Figure
 
 _MOST_JUMPS, _MOST_KINKS = 4, 128
-#: A jump is kept if it is between these multiples of 1 / (a typical claim). A larger is a pole's.
-_LEAST_JUMP, _MOST_JUMP = 1e-6, 1e3
+#: Over a typical claim: the least jump kept, and the density above which a jump is a pole's.
+_LEAST_JUMP, _MOST_HEIGHT = 1e-6, 1e3
 _FALL = 12.0  # of a bump's logarithm over the highest amount, so that none of it wraps round
 
 
@@ -27,7 +27,8 @@ def _jumps(table: Table) -> tuple[Array, Array]:
     starts, stops = series @ (-1.0) ** np.arange(series.shape[1]), series.sum(axis=1)
     sizes = np.append(starts, 0.0) - np.append(0.0, stops)
     scaled = np.abs(sizes) * table.scale
-    scaled[scaled > _MOST_JUMP] = 0
+    heights = np.maximum(np.append(starts, 0.0), np.append(0.0, stops))
+    scaled[heights * table.scale > _MOST_HEIGHT] = 0
     kept = np.argsort(-scaled)[: min(_MOST_JUMPS, np.sum(scaled > _LEAST_JUMP))]
     return table.edges[kept], sizes[kept]
 

@@ -171,7 +171,8 @@ class _Tabulation:
         atoms, where = np.unique(x, return_inverse=True)
         weights = np.bincount(where, weights) / weights.sum()
         table = Table(atoms=atoms[weights > 0], weights=weights[weights > 0])
-        error = error + np.abs(table.sf(x[:-1]) - tail) * (tail < 0.5)
+        # At the limit itself, the table has nothing left where the total has its whole tail.
+        error = error + np.abs(table.sf(x[:-1]) - tail) * ((tail < 0.5) & (x[:-1] < self.high))
         return self._with_errors(table, x[:-1], np.full(len(tail), span), tail, cdf, error)
 
     def _with_errors(
