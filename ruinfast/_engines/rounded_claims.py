@@ -24,6 +24,7 @@ class _RoundedClaims(Solver):
     def __init__(self, claims: Law, solver_for: Callable[[Law], Solver], intensity: float) -> None:
         self.claims, self.solver_for, self.intensity = claims, solver_for, intensity
         self.direct = solver_for(claims)
+        self.cdf_rtol = self.direct.cdf_rtol
 
     @property
     def density_rtol(self) -> float:
@@ -66,7 +67,9 @@ class _RoundedClaims(Solver):
     def ruin(self, surpluses: Array, horizons: Array, tolerance: Tolerance) -> Answer:
         within_reach = replace(tolerance, rtol=max(tolerance.rtol, self.claims.table.accuracy))
         answer = self.direct.ruin(surpluses, horizons, within_reach)
-        if len(at := np.flatnonzero(tolerance.missed(answer))) and self._solvers:
+        # The grids seldom do better than the model's usual tolerance.
+        usual = replace(tolerance, rtol=max(tolerance.rtol, self.cdf_rtol))
+        if len(at := np.flatnonzero(usual.missed(answer))) and self._solvers:
             answer = answer.improved(at, self._on_grids(surpluses[at], horizons[at], tolerance))
         return answer
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,10 @@ from .._types import Array
 from .answer import Answer
 from .tolerance import Tolerance
 
-_FIRST_PERIODS, _MOST_PERIODS = 64, 2048
+#: The periods of each pass. The last is made only where the engine has not run out of work.
+_PERIODS = (64, 256, 512, 1024, 2048)
+_ENOUGH = 5.0  # times the tolerance, within which another pass is not worth its cost
+_WORK_SHARE = 0.15  # of what so many periods would be allowed at so tight a tolerance
 #: The error over the change from an earlier stretch's rate of decay. It covers rates that settle by
 #: only a fifth from one stretch to the next.
 _SAFETY = 4.0
@@ -52,14 +56,14 @@ def summed_moments(
 ) -> Answer:
     """The mean and variance of T given ruin, as sums of P(T > n) and (2n + 1) P(T > n).
 
-    The periods double until later ruin is negligible, or falls geometrically from cycle to cycle.
+    The periods grow until later ruin is negligible, or falls geometrically from cycle to cycle.
     Only the first `wanted` of the two need meet the tolerance.
     """
-    fine, periods = Tolerance(tolerance.rtol / 100, 0.0), _FIRST_PERIODS
+    fine = Tolerance(tolerance.rtol / 100, 0.0, _WORK_SHARE)
     ever = ruin(np.array([surplus]), np.array([math.inf]), fine)
-    fine = Tolerance(fine.rtol, fine.rtol * float(ever.value[0]) * bool(ever.error[0]))
-    best = Answer.unknown(2)
-    while True:
+    fine = replace(fine, atol=fine.rtol * float(ever.value[0]) * bool(ever.error[0]))
+    best, enough = Answer.unknown(2), replace(tolerance, rtol=_ENOUGH * tolerance.rtol)
+    for periods in _PERIODS:
         n = np.arange(periods + 1.0)
         by = ruin(np.full(len(n), surplus), n, fine)
         later = np.maximum(1 - by.value / ever.value, 0)
@@ -72,10 +76,12 @@ def summed_moments(
             # So few terms may show no rate; but none is above the last.
             rest, errors = np.minimum([rest, errors], 5 * blur[last] * weights[:, last] * periods)
         mean, square = weights @ later[: last + 1] + rest
-        errors = errors + weights @ blur[: last + 1]
+        inherited = weights @ blur[: last + 1]
+        curable, errors = errors > inherited, errors + inherited
         errors[1] += 2 * mean * errors[0]
         found = Answer(np.array([mean, square - mean**2]), errors, by.method)
         best = best.improved(np.arange(2), found)
-        if last < periods or periods >= _MOST_PERIODS or not tolerance.missed(best)[:wanted].any():
-            return best
-        periods *= 2
+        spent = periods == _PERIODS[-2] and not fine.met(by.value, by.error / 10).all()
+        if last < periods or spent or not (enough.missed(best) & curable)[:wanted].any():
+            break
+    return best

@@ -201,7 +201,8 @@ class Refinement:
         budgets = 2.0 ** ((rtol < 2e-7) + (rtol < 2e-9))
         if not self.endless:
             budgets *= max(self.runs.periods(horizons) / _USUAL_PERIODS, 1)
-        return Question(surpluses, horizons, tolerance, _BUDGET * min(budgets, _MOST_BUDGETS))
+        most = max(_MOST_BUDGETS * tolerance.share, 1)
+        return Question(surpluses, horizons, tolerance, _BUDGET * min(budgets, most))
 
     def on_own_lattice(
         self, surpluses: Array, horizons: Array, tolerance: Tolerance, most: int

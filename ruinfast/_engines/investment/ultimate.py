@@ -5,6 +5,7 @@ See docs/methods/investment.md.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -36,7 +37,8 @@ _CLAIMS = 1e3  # a generous count of the claims, each with the table's error, th
 def _budget(tolerance: Tolerance) -> float:
     """Three times the work for each tenfold tightening past the default's search, up to 27."""
     rtol = max(tolerance.rtol or tolerance.atol, 5e-9)
-    return _BUDGET * 3.0 ** max(math.ceil(math.log10(4.9e-6 / rtol)), 0)
+    more = 3.0 ** max(math.ceil(math.log10(4.9e-6 / rtol)), 0)
+    return _BUDGET * max(more * min(2 * tolerance.share, 1), 1)
 
 
 def _nearby_difference(coarse: Curve, fine: Curve, u: Array) -> Array:
@@ -103,6 +105,8 @@ class Marches:
 
     def ruin(self, u: Array, tolerance: Tolerance) -> Answer:
         equation = self.equation
+        # No march can take away the error of the claims' table.
+        tolerance = replace(tolerance, rtol=max(tolerance.rtol, _CLAIMS * equation.table.accuracy))
 
         def read(coarse: Curve, fine: Curve) -> Answer:
             value, error, _ = fine.ruin(u)
