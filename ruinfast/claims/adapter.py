@@ -147,6 +147,11 @@ class Mixture(Law):
     def has_totals(self) -> bool:
         return any(law.has_totals for law in self.components)
 
+    def each_capped(self, cap: float) -> Law:
+        if not self.has_totals:
+            return self.capped(cap)
+        return Mixture([law.each_capped(cap) for law in self.components], self.weights)
+
     def on_grids(self) -> tuple[Law, ...]:
         pairs = [law.on_grids() or (law, law) for law in self.components]
         if all(fine is coarse for fine, coarse in pairs):

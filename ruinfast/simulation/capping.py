@@ -14,7 +14,7 @@ import numpy as np
 from .._types import Array
 from ..claims import Law
 from .engine import Plan, groups
-from .totals import over_claims
+from .totals import claims_of, over_claims
 
 #: Caps are rounded up to powers of this, so that like points share paths. It raises the largest
 #: weight at most about twofold at a probability of 1e-10.
@@ -59,7 +59,7 @@ def with_caps(
         Gives the plans for a cap, and for some positions in `points`.
     """
     plans, caps = list(plans), above(ruinous)
-    end = max(claim.table.end for _, claim in claims.summands())
+    end = max(table.end for *_, table in claims_of(claims))
     log_bounds, worth_trying = np.zeros(len(points)), np.zeros(len(points), bool)
     for plan in plans:
         at = np.searchsorted(points, plan.points)

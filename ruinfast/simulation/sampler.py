@@ -8,11 +8,13 @@ from numpy.polynomial.legendre import leg2poly
 from .._kernels import paths
 from .._types import Array
 from ..claims import Table
+from ..claims.table import AT_NODES, WEIGHTS, tails_of
 
 #: The pieces, of the kernel's own type; the chance that each stands; and their polynomials.
 Sampler = tuple[Array, Array, Array]
 
 _TERMS = 16  # of the polynomial on a piece, which is far narrower than a panel
+_LEAST_DIP = 1e-9  # negative mass that no simulation could show
 _LEAST_MASS = 1e-19  # panels with less would never be drawn
 #: A panel of mass m is cut into 400 sqrt(m) pieces, up to 256: a few thousand, which fit in cache.
 _PIECES_PER_ROOT_MASS, _MOST_PIECES = 400, 256
@@ -26,6 +28,25 @@ def sampler(table: Table) -> Sampler:
     return _KNOWN[table]
 
 
+def _never_negative(series: Array) -> Array:
+    """The pieces of a density that dips below zero, levelled so as to keep its cdf.
+
+    A total's table does that beside detail that it cannot follow. To drop the dips would add mass.
+    """
+    heights = series @ AT_NODES[:_TERMS]
+    if -(np.minimum(heights, 0) @ WEIGHTS).sum() < _LEAST_DIP:
+        return series
+    from scipy import optimize
+
+    tails = tails_of(series[:, 0])
+    level = optimize.isotonic_regression(tails[1:-1], increasing=False).x
+    masses = -np.diff(np.clip(level, 0, tails[0]), prepend=tails[0], append=0.0)
+    moved = (heights.min(axis=1) < 0) | (np.abs(masses - series[:, 0]) > _LEAST_DIP * masses)
+    series = np.where(moved[:, None], 0.0, series)
+    series[:, 0] = masses
+    return series
+
+
 def _build(table: Table) -> Sampler:
     # Narrow pieces are nearly flat, so that few draws need the polynomial, or are rejected.
     masses = table.masses[:, 0]
@@ -36,6 +57,7 @@ def _build(table: Table) -> Sampler:
     edges = table.edges[owner] + table.widths[owner] * place / np.repeat(parts, parts)
     edges = np.unique(np.append(edges, table.edges[used + 1]))
     series = table.masses_on(edges, _TERMS) if len(used) else np.zeros((0, _TERMS))
+    series = _never_negative(series)
     wobble = np.abs(series[:, 1:]).sum(axis=1)
     tops = np.maximum(series[:, 0] + wobble, 1e-300)
     rest = [table.beyond] * int(table.beyond > 0)

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..claims import Count, Law, Table
+from .._types import Array
+from ..claims import Count, Law, Mixture, Table
 from .sampler import Sampler, sampler
 
 #: For each independent part: a fixed count or the count's sampler, and the sampler of a claim.
 Parts = list[tuple[int | Sampler, Sampler]]
+#: The sampler that picks a scenario, and the parts of each.
+Total = tuple[Sampler, list[Parts]]
 
 #: The draws that take as long as a total's table: some seconds where a few claims leave their
 #: atoms and corners in it, and a third of a second where many claims smooth it.
@@ -18,16 +21,37 @@ _ROUGH_TABLE, _SMOOTH_TABLE, _MANY_CLAIMS = 6e8, 6e7, 100
 _MOST_COUNTS, _LEFT_OUT = 2**17, 1e-10  # values of a count that are listed, and the rest's chance
 
 
+def _scenarios(law: Law) -> list[tuple[float, Law]]:
+    """The components of a mixture with totals, and their chances. Any other law is its own."""
+    if not (isinstance(law, Mixture) and law.has_totals):
+        return [(1.0, law)]
+    pairs = zip(law.weights.tolist(), law.components, strict=True)
+    return [(chance * share, each) for chance, part in pairs for share, each in _scenarios(part)]
+
+
+def claims_of(law: Law) -> list[tuple[float, Count, Table]]:
+    """Each kind of claim in the law: the chance of its scenario, its count and its table."""
+    return [
+        (chance, count, claim.table)
+        for chance, each in _scenarios(law)
+        for count, claim in each.summands()
+    ]
+
+
 def over_claims(law: Law, figure: Callable[[Table], Any]) -> Any:
     """A figure of each claim's table, times the number expected. A total needs no table for it."""
-    parts = [(count.moments[0], claim.table) for count, claim in law.summands() if count.greatest]
-    with np.errstate(invalid="ignore"):  # endless claims with a figure of zero
-        return sum(np.nan_to_num(n * figure(table), posinf=math.inf) for n, table in parts)
+    with np.errstate(invalid="ignore"):  # endless claims with a figure of zero, or the reverse
+        terms = [p * count.moments[0] * figure(table) for p, count, table in claims_of(law)]
+    return sum(np.nan_to_num(term, posinf=math.inf) for term in terms)
 
 
 def usual_size(law: Law, size: Callable[[Table], float]) -> float:
     """The size of a claim times their usual number, which is finite whatever the count."""
-    return sum(count.typical[0] * size(claim.table) for count, claim in law.summands())
+    return sum(p * count.typical[0] * size(table) for p, count, table in claims_of(law))
+
+
+def _listed(values: Array, chances: Array) -> Sampler:
+    return sampler(Table(atoms=values[chances > 0].astype(float), weights=chances[chances > 0]))
 
 
 def _count(count: Count) -> int | Sampler | None:
@@ -41,7 +65,7 @@ def _count(count: Count) -> int | Sampler | None:
     chances = count.pmf(values)
     if not abs(chances.sum() - 1) < _LEFT_OUT:
         return None
-    return sampler(Table(atoms=values[chances > 0].astype(float), weights=chances[chances > 0]))
+    return _listed(values, chances)
 
 
 def _claim_by_claim(law: Law, draws: float) -> Parts | None:
@@ -57,10 +81,15 @@ def _claim_by_claim(law: Law, draws: float) -> Parts | None:
     return parts
 
 
-def totals(laws: Sequence[Law], draws: float) -> list[Parts]:
-    """What the loops need to take about so many draws, in all, from these laws."""
-    each = draws / len(laws)
-    return [
-        (law.is_aggregate and _claim_by_claim(law, each)) or [(1, sampler(law.table))]
-        for law in laws
+def _total(law: Law, draws: float) -> Total:
+    chances, laws = zip(*_scenarios(law), strict=True)
+    sums = [
+        (each.is_aggregate and _claim_by_claim(each, chance * draws)) or [(1, sampler(each.table))]
+        for chance, each in zip(chances, laws, strict=True)
     ]
+    return _listed(np.arange(len(laws)), np.array(chances)), sums
+
+
+def totals(laws: Sequence[Law], draws: float) -> list[Total]:
+    """What the loops need to take about so many draws, in all, from these laws."""
+    return [_total(law, draws / len(laws)) for law in laws]

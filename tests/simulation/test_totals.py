@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 import ruinfast as rf
+from ruinfast.claims import Table
+from ruinfast.claims.derived import Tabulated
 from ruinfast.models import _aggregate_law
 from ruinfast.simulation import totals
 
@@ -58,11 +60,28 @@ def test_ultimate_ruin_with_geometric_sums_of_exponentials(no_tables):
     assert_agrees(model.simulate(6, rng=0), 0.5 * math.exp(-3))
 
 
+def test_good_years_and_bad(no_tables):
+    good, bad = YEARS["observed"], rf.Compound(stats.poisson(9), stats.gamma(2.5, scale=2))
+    model = rf.DiscreteTime(
+        rf.Mixture([good, rf.Mixture([bad, [70.0]], [0.5, 0.5])], [0.9, 0.1]), 20
+    )
+    truth = 0.9 * good.sf(60) + 0.05 * bad.sf(60) + 0.05
+    assert_agrees(model.simulate(40, 1, paths=10**6, rng=0), truth)
+
+
+def test_a_density_that_dips_below_zero_is_drawn_by_its_cdf():
+    # The first half of the mass ripples by several times its height, and the cdf at 1 is still 0.5.
+    masses = np.zeros((2, 24))
+    masses[:, 0], masses[0, 20] = 0.5, 10
+    law = Tabulated(Table(np.array([0.0, 1.0, 2.0]), masses), rf.Empirical([0.0, 2.0]))
+    assert_agrees(rf.DiscreteTime([law, law], [1, 2]).simulate(0, 1, rng=0), 0.5)
+
+
 def test_many_claims_come_from_the_table():
     year = rf.Compound(stats.poisson(1e4), stats.gamma(2.5))
     (few,), (many,) = totals.totals([year], 10), totals.totals([year], 1e6)
-    assert not isinstance(few[0][0], int)
-    assert [count for count, _ in many] == [1]
+    assert not isinstance(few[1][0][0][0], int)
+    assert [count for count, _ in many[1][0]] == [1]
     result = rf.DiscreteTime(year, year.mean()).simulate(500, 1, rng=0)
     assert_agrees(result, year.sf(year.mean() + 500))
 
