@@ -21,8 +21,9 @@ _STEPS = 300
 _MOST_USES = 1e4
 #: Direct sums are the quicker up to this many multiply-adds for each entry, on average.
 _DIRECT_TERMS = 3200
-#: The same for sparse weights, whose zeros tiles pass over: a fixed part, and one for each weight.
-_SPARSE_TERMS, _SPARSE_COST = 1500, 8
+#: The same for sparse weights, whose zeros tiles pass over: at least the first, and otherwise the
+#: second for each weight and a share of the third, for setting up. Timed on observed losses.
+_SPARSE_TERMS, _SPARSE_COST, _SETTING_UP = 600, 3, 3e6
 #: What an entry costs by tiles where nothing falls back, in the time of multiply-adds.
 _TILED_TERMS = 5000
 #: Up to this many terms in all, what plain running sums lose of their smallest is under 1e-10.
@@ -73,7 +74,7 @@ class Sums:
         terms = band * length - max(band + length - size, 0) ** 2 / 2
         quicker = terms <= _DIRECT_TERMS * size
         if quicker and terms > _SPARSE_TERMS * size and not isinstance(weights, int):
-            quicker = terms < (_SPARSE_TERMS + _SPARSE_COST * int(np.count_nonzero(weights))) * size
+            quicker = terms < _SETTING_UP + _SPARSE_COST * int(np.count_nonzero(weights)) * size
         direct = quicker if self.method == "auto" else self.method == "recursion"
         self.check(terms + 50 * size if direct else _TILED_TERMS * size)
         return direct
