@@ -32,6 +32,12 @@ class Answer(NamedTuple):
     def widened(self, error: Array | float) -> "Answer":
         return self._replace(error=self.error + error)
 
+    def as_ceiling(self, where: Array) -> "Answer":
+        """At these points, the truth is only known to lie between zero and this answer."""
+        value, error, method = self
+        value, error = np.where(where, (value + error) / 2, [value, error])
+        return Answer(value, error, method)
+
     def at(self, points: Array) -> "Answer":
         return Answer(self.value[points], self.error[points], self.method)
 

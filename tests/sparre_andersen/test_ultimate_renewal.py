@@ -67,3 +67,19 @@ def test_certain_and_impossible_ruin():
         rf.SparreAndersen(stats.gamma(2), stats.lomax(1.001), loading=0.1).ruin_probability(1)
     with pytest.raises(ValueError, match="waits must not be negative"):
         rf.SparreAndersen(stats.expon(), stats.norm(), premium=1)
+
+
+@pytest.mark.filterwarnings("ignore::ruinfast.AccuracyWarning")
+@pytest.mark.parametrize("waits", [stats.gamma(2.5, scale=0.4), [1.0]])
+def test_a_surplus_too_far_out_for_any_lattice(waits):
+    # So far out, ruin comes by one large claim, whatever the waits.
+    model = rf.SparreAndersen(
+        rf.Mixture([stats.lomax(1.1), [10.0]], [0.5, 0.5]), waits, loading=0.1
+    )
+    u = np.array([1e25, 1e34])
+    excess = 5 * u**-0.1
+    ever = model.ruin_probability(u, rtol=1e-7)
+    assert np.all(np.abs(ever.value - excess / (1 + excess)) < ever.error + 1e-2 * excess)
+    soon = model.ruin_probability(u, 3)
+    assert np.all(soon.value <= soon.error)
+    assert np.all(soon.error < 1e-5)

@@ -114,11 +114,8 @@ class AutoregressiveSolver(Solver):
             offset = float(offsets[chosen[0]])
             found = self._together(within[chosen], periods[chosen], offset, tolerance)
             answer = answer.improved(chosen, found)
-        value, error, method = answer
-        # Ruin falls with the surplus, so from farther out it is between zero and this.
-        half = (value + error) / 2
-        value, error = np.where(within < surpluses, half, [value, error])
-        return Answer(value, error + self._law_error(value, periods), method)
+        answer = answer.as_ceiling(within < surpluses)  # since ruin falls with the surplus
+        return answer.widened(self._law_error(answer.value, periods))
 
     def _within_reach(self, surpluses: Array) -> Array:
         recursion = self.recursion

@@ -31,6 +31,9 @@ def renewal_solver(claims: Law, waits: Law, premium: float, loading: float) -> S
     return RenewalSolver(Steps(claims, waits.scaled(premium), loading), premium, time_step)
 
 
+_HIGH, _LOWER = 1e3, 8  # claims, past which a surplus may be out of reach; and each step down
+
+
 class RenewalSolver(Solver):
     def __init__(self, steps: Steps, premium: float, time_step: float) -> None:
         self.steps, self.premium, self.time_step = steps, premium, time_step
@@ -85,11 +88,20 @@ class RenewalSolver(Solver):
     def _by_then(self, surpluses: Array, incomes: Array, tolerance: Tolerance) -> Answer:
         if incomes.max() > 1e60 * self.steps.incomes.table.scale:
             raise ValueError(f"t={incomes.max() / self.premium:g} is too far to compute; use t=inf")
+        beyond, surpluses = (
+            surpluses > self.steps.furthest,
+            np.minimum(surpluses, self.steps.furthest),
+        )
         answer = self._finite.ruin(surpluses, incomes, tolerance)
         far = np.flatnonzero(tolerance.missed(answer) & (self.steps.count(incomes) > _FAR))
         if len(far):
             answer = answer.improved(far, self._enclosed(surpluses[far], incomes[far], tolerance))
-        return answer
+        # Where no lattice that fits reaches the surplus, ruin from a lower one is a ceiling.
+        lost = (answer.error == math.inf) & (surpluses > _HIGH * self.steps.claims.table.scale)
+        if len(at := np.flatnonzero(lost)):
+            lower = self._by_then(surpluses[at] / _LOWER, incomes[at], tolerance)
+            answer = answer.improved(at, lower.as_ceiling(lost[at]))
+        return answer.as_ceiling(beyond)
 
     def ruin(self, surpluses: Array, horizons: Array, tolerance: Tolerance) -> Answer:
         if not self.can_lose or not len(surpluses):

@@ -83,6 +83,11 @@ class Steps:
         """The step of which every income is a multiple, if there is one."""
         return self.span_within(math.inf)
 
+    @property
+    def furthest(self) -> float:
+        """The highest surplus that a lattice serves. Further out, a cell rounds an income away."""
+        return 1e14 * self.incomes.table.scale
+
     def discrete_within(self, income: float) -> bool:
         """Whether the incomes up to this one, which are all that matter by then, are atoms."""
         table = self.incomes.table

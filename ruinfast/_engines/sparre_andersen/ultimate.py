@@ -28,32 +28,43 @@ _SPACING = 0.2
 _NEGLIGIBLE = 1e-12  # the share of the drift that may rest on steps too long for any frequency
 _BUDGET, _LEAST_LEVELS = 2**19, 4  # FFT points, which take about a fifth of a second
 _ECHOES, _CLOSEST = 6, 32  # multiples of a far atom to allow for, within this many times the work
-_DIRECT_ATOMS = 64  # the largest; the rest are summed by panels, where that takes fewer terms
+_DIRECT_ATOMS = 64  # summed at a time, and too few to be worth panels
+_PANEL_COST, _BAND_RATIO = 8, 16  # a panel in atoms; and the frequencies that share panels
 _PANEL_PHASE = 12.0  # radians across a panel, for which its series is exact to rounding
 _LEAST_TOP = 4  # typical claims: lower surpluses need as long a lattice, and so share it
 _FIRST_POINTS = 2 * REACH
 
 
+def _of_atoms(table: Table, z: Array) -> Array:
+    """The atoms' part of the transform: the smaller by panels, where that takes fewer terms."""
+    atoms, weights, values = table.atoms, table.weights, 0 * z
+    panels = np.ceil(atoms * np.abs(z).max() / _PANEL_PHASE)
+    savings = np.arange(1, len(atoms) + 1) - _PANEL_COST * panels
+    if savings[last := int(savings.argmax())] > _DIRECT_ATOMS and panels[last]:
+        small = Table(atoms=atoms[: last + 1], weights=weights[: last + 1])
+        edges = np.linspace(0, small.end, int(panels[last]) + 1)
+        values += laplace.transforms(edges, small.project(edges[:-1], edges[1:], TERMS + 1), z)
+        atoms, weights = atoms[last + 1 :], weights[last + 1 :]
+    for first in range(0, len(atoms), _DIRECT_ATOMS):
+        part = slice(first, first + _DIRECT_ATOMS)
+        values -= np.expm1(-np.outer(z, atoms[part])) @ weights[part] / z
+    return values
+
+
 def _on_axis(table: Table, frequencies: Array) -> Array:
     """The Fourier transform of P(X > x)."""
-    z, atoms, weights = 1j * frequencies, table.atoms, table.weights
+    z = 1j * frequencies
     values = 0 * z
     if len(table.masses):
         # Most panels lie where the tail adds nothing to the mean.
         edges, series = table.survival
         used = np.count_nonzero(tails_of(series[:, 0] * np.diff(edges)) > EPS * table.scale / 100)
         values += laplace.transforms(edges[: used + 1], series[:used], z)
-    small = Table(atoms=atoms[:-_DIRECT_ATOMS], weights=weights[:-_DIRECT_ATOMS])
-    if (
-        len(small.atoms)
-        and 0 < (count := math.ceil(small.end * frequencies[-1] / _PANEL_PHASE)) < len(atoms) / 8
-    ):
-        edges = np.linspace(0, small.end, count + 1)
-        values += laplace.transforms(edges, small.project(edges[:-1], edges[1:], TERMS + 1), z)
-        atoms, weights = atoms[-_DIRECT_ATOMS:], weights[-_DIRECT_ATOMS:]
-    for first in range(0, len(atoms), _DIRECT_ATOMS):
-        part = slice(first, first + _DIRECT_ATOMS)
-        values -= np.expm1(-np.outer(z, atoms[part])) @ weights[part] / z
+    # The low frequencies of a heavy tail are many, and one panel serves them all.
+    phases = np.maximum(frequencies * table.atoms.max(initial=0) / _PANEL_PHASE, 1)
+    bands = np.ceil(np.log(phases) / math.log(_BAND_RATIO))
+    for band in np.unique(bands) if len(table.atoms) else ():
+        values[bands == band] += _of_atoms(table, z[bands == band])
     return values
 
 

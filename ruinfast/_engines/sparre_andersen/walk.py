@@ -156,6 +156,13 @@ class Walk:
         return np.asarray(error)
 
     def _factorised(self, surpluses: Array, tolerance: Tolerance) -> Answer:
+        """Past the lattices' reach, ruin is only known to be below its value there."""
+        reach = self.steps.furthest
+        return self._on_lattices(np.minimum(surpluses, reach), tolerance).as_ceiling(
+            surpluses > reach
+        )
+
+    def _on_lattices(self, surpluses: Array, tolerance: Tolerance) -> Answer:
         budget = _BUDGET * work_factor(tolerance)
         if self._own_lattice:
             span, up, down = self._own_lattice
