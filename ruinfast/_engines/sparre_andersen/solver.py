@@ -21,6 +21,7 @@ from .walk import Walk
 
 _FAR = 2000  # claims, past which ultimate ruin is tried as a bound before a longer series
 _LEAP = 4.0  # from one shorter horizon to the next
+_HIGH, _LOWER = 1e3, 8  # claims, past which a surplus may be out of reach; and each step down
 
 
 def renewal_solver(claims: Law, waits: Law, premium: float, loading: float) -> Solver:
@@ -29,9 +30,6 @@ def renewal_solver(claims: Law, waits: Law, premium: float, loading: float) -> S
     # Phase-type waits have a density, and are not tabulated unless an engine needs it.
     time_step = (not waits.phases() and waits.table.is_lattice and waits.table.span) or 0.0
     return RenewalSolver(Steps(claims, waits.scaled(premium), loading), premium, time_step)
-
-
-_HIGH, _LOWER = 1e3, 8  # claims, past which a surplus may be out of reach; and each step down
 
 
 class RenewalSolver(Solver):
@@ -88,10 +86,8 @@ class RenewalSolver(Solver):
     def _by_then(self, surpluses: Array, incomes: Array, tolerance: Tolerance) -> Answer:
         if incomes.max() > 1e60 * self.steps.incomes.table.scale:
             raise ValueError(f"t={incomes.max() / self.premium:g} is too far to compute; use t=inf")
-        beyond, surpluses = (
-            surpluses > self.steps.furthest,
-            np.minimum(surpluses, self.steps.furthest),
-        )
+        beyond = surpluses > self.steps.furthest
+        surpluses = np.minimum(surpluses, self.steps.furthest)
         answer = self._finite.ruin(surpluses, incomes, tolerance)
         far = np.flatnonzero(tolerance.missed(answer) & (self.steps.count(incomes) > _FAR))
         if len(far):
