@@ -33,9 +33,14 @@ def in_batches(model, u, size):
 
 
 def against_actuar():
-    rows, grid = [], np.linspace(0, 50, 1000)
-    for name, (one, curve, value) in (peer("actuar.R", "ruin") or {}).items():
-        ours, our_curve = in_batches(MODELS[name], 10, 500), in_batches(MODELS[name], grid, 200)
+    """The two take turns, since a busy moment of the machine can double either's time."""
+    rows, grid, rounds = [], np.linspace(0, 50, 1000), {}
+    for _ in range(5):
+        for name, theirs in (peer("actuar.R", "ruin") or {}).items():
+            ours = in_batches(MODELS[name], 10, 500), in_batches(MODELS[name], grid, 200)
+            rounds.setdefault(name, []).append([*ours, *theirs])
+    for name, runs in rounds.items():
+        ours, our_curve, one, curve, value = np.min(runs, axis=0)
         np.testing.assert_allclose(MODELS[name]().ruin_probability(10).value, value, rtol=1e-5)
         rows.append([name, *map(ms, (ours, one, our_curve, curve))])
         yield f"{name}, one surplus: times as fast as actuar", ">=", 1, one / ours

@@ -190,7 +190,7 @@ class Immutable:
     def _set(self, **attributes: Any) -> None:
         for value in attributes.values():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+                value.setflags(write=False)
         self.__dict__.update(attributes)
 
     def __setattr__(self, name: str, value: Any) -> None:

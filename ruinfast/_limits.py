@@ -26,7 +26,8 @@ limits = Limits()
 
 
 def check_points(points: float, what: str, advice: str = "") -> None:
-    _check("points", points, f"{what} needs {points:.3g} points", advice)
+    if not points <= limits.points:  # wording the message would slow every small call
+        _check("points", points, f"{what} needs {points:.3g} points", advice)
 
 
 def check_work(work: float, what: str, advice: str = "") -> None:

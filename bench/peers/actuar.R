@@ -26,8 +26,9 @@ if (commandArgs(TRUE) == "panjer") {
   )
   grid <- seq(0, 50, length.out = 1000)
   rows <- sapply(names(models), function(name) {
-    one <- timed(function() models[[name]]()(10), 500)
-    curve <- timed(function() models[[name]]()(grid), 200)
+    share <- if (name == "renewal") 0.02 else 1  # its calls take a hundred times as long
+    one <- timed(function() models[[name]]()(10), 500 * share)
+    curve <- timed(function() models[[name]]()(grid), 200 * share)
     sprintf('"%s": [%g, %g, %.15g]', name, one, curve, models[[name]]()(10))
   })
   cat("{", paste(rows, collapse = ", "), "}\n")

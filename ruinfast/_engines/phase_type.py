@@ -7,6 +7,7 @@ from .._kernels import phases as kernel
 from .._numerics.answer import Answer
 from .._types import EPS, Array
 from ..claims.law import Phases
+from ..claims.phase_type import occupancy
 
 MOST_PHASES = 40
 
@@ -18,8 +19,8 @@ def _curve(ladder: Array, generator: Array, surpluses: Array, noise: float) -> A
 
 
 def compound_poisson(claims: Phases, intensity: float, surpluses: Array) -> Answer:
-    start, generator = map(np.ascontiguousarray, claims)
-    ladder = intensity * kernel.occupancy(start, generator)
+    start, generator = claims
+    ladder = np.array([intensity * time for time in occupancy(start, generator)])
     return _curve(ladder, generator, surpluses, (8 + len(start)) * EPS)
 
 

@@ -26,6 +26,13 @@ def propagate(initial: Array, generator: Array, x: Array) -> Array:
     return kernel.propagate(*(np.ascontiguousarray(a, float) for a in (initial, generator, x)))
 
 
+def occupancy(start: Array, rates: Array) -> list[float]:
+    """The mean time spent in each phase. With one, calling the kernel would cost the most."""
+    if len(start) == 1:
+        return [start.item() / -rates.item()]
+    return list(kernel.occupancy(np.ascontiguousarray(start), np.ascontiguousarray(rates)).tolist())
+
+
 class PhaseType(Law):
     """The time until a Markov chain is absorbed.
 
@@ -74,7 +81,7 @@ class PhaseType(Law):
         phases = (
             (start, rates) if len(used) == len(start) else (start[used], rates[np.ix_(used, used)])
         )
-        mean = sum(kernel.occupancy(*phases).tolist())
+        mean = sum(occupancy(*phases))
         self._set(initial=start, generator=rates, _phases=phases, _mean=mean)
 
     def __repr__(self) -> str:
