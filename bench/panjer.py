@@ -99,10 +99,18 @@ def long_lattices():
     yield "relative error above 1e-300", "<=", 1e-10, max(errors)
 
 
+def in_turns(case, size):
+    """The methods take turns, so that a busy moment of the machine slows them alike."""
+    rounds = [
+        [seconds(*case, size, m, 0.01) for m in ("auto", "recursion", "fft")] for _ in range(8)
+    ]
+    return np.min(rounds, axis=0)
+
+
 def choice():
     sizes, rows = (500, 2000, 4000, 6000, 8000, 12_000, 30_000), {}
     for name, case in CASES.items():
-        times = [[seconds(*case, n, m, 0.1) for m in ("auto", "recursion", "fft")] for n in sizes]
+        times = [in_turns(case, size) for size in sizes]
         rows[name] = [auto / min(others) for auto, *others in times]
     cells = [[name, *(f"{ratio:.2f}" for ratio in row)] for name, row in rows.items()]
     table('"auto" over the quicker method, by points', ["", *sizes], cells)
