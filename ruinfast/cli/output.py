@@ -43,7 +43,8 @@ def _rounded(value: float, place: int) -> str:
     """The value to a multiple of 10**place, with its thousands grouped."""
     value = round(value, -place)
     if value and not 1e-4 <= abs(value) < 1e15:
-        return f"{value:.{max(_last_place(value, 1) - place, 0)}e}"
+        first = int(f"{value:.15e}".partition("e")[2])
+        return f"{value:.{max(first - place, 0)}e}"
     return f"{value:,.{max(-place, 0)}f}"
 
 

@@ -242,3 +242,9 @@ def test_fuzzed_laws_parse_or_say_why_not(name, inside):
         assert parse_claims(f"{name}({inside})").dist.name == name
     except ValueError as error:
         assert str(error).startswith("--claims")
+
+
+def test_a_small_number_that_starts_with_a_nine_gets_no_extra_digit():
+    assert output.significant(9.9e-10, 2) == "9.9e-10"
+    assert output.significant(9.97e-10, 2) == "1.0e-09"
+    assert output.supported(9.61234e-6, 8e-9) == "9.61e-06"
