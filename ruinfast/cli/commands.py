@@ -12,23 +12,23 @@ from ..models.classical import METHODS
 from . import pictures
 from .model import Insurer
 from .output import Rows, say
-from .resampling import Question, add_intervals, check_resampling
+from .resampling import Request, add_intervals, check_resampling
 from .waiting import each
 
 
-def _rows(insurer: Insurer, name: str, question: Question, options: Namespace) -> Rows:
+def _rows(insurer: Insurer, name: str, request: Request, options: Namespace) -> Rows:
     """A row for each number given and each horizon, with its interval if one is wanted."""
-    given, horizons = question.given, question.horizons
+    given, horizons = request.given, request.horizons
     if options.year_end and (odd := [t for t in horizons if 0 < t % 1 < 1]):
         say(f"--year-end counts whole years, so t={odd[0]:g} means {odd[0] // 1:g}", "note")
-    answers = [question.ask(insurer.model, t, options.rtol) for t in each(horizons, "horizons")]
+    answers = [request.ask(insurer.model, t, options.rtol) for t in each(horizons, "horizons")]
     rows: Rows = [
         {name: x, "t": t, "value": answer[at].value, "error": answer[at].error}
         for at, x in enumerate(given)
         for t, answer in zip(horizons, answers, strict=True)
     ]
     if options.resamples is not None:
-        add_intervals(rows, insurer, question, options)
+        add_intervals(rows, insurer, request, options)
     return rows
 
 
@@ -42,7 +42,7 @@ def _ruin_rows(insurer: Insurer, horizons: list[float], options: Namespace, *nam
         found: Estimate = model.ruin_probability(options.u, t, rtol=rtol, **settings)
         return found
 
-    return _rows(insurer, "u", Question(ask, options.u, horizons, 1.0), options)
+    return _rows(insurer, "u", Request(ask, options.u, horizons, 1.0), options)
 
 
 def probability(insurer: Insurer, options: Namespace) -> Rows:
@@ -57,8 +57,8 @@ def capital(insurer: Insurer, options: Namespace) -> Rows:
         found: Estimate = model.required_capital(options.probability, t, rtol=rtol)
         return found
 
-    question = Question(ask, options.probability, options.t, math.inf)
-    rows = _rows(insurer, "probability", question, options)
+    request = Request(ask, options.probability, options.t, math.inf)
+    rows = _rows(insurer, "probability", request, options)
     for level in options.probability:
         if level > 0.5:
             say(

@@ -24,7 +24,7 @@ def _losses(options: Namespace) -> Array:
     losses, report = read(str(SAMPLE) if options.sample else options.losses, settings)
     for line in (*report.summary(losses), *report.omissions()):
         say(line)
-    for line in report.doubts:
+    for line in report.warnings:
         say(line, "warning")
     return losses
 

@@ -27,7 +27,7 @@ _RTOL = 1e-3  # of a resample's figure, which is far less than resamples differ 
 _ENDLESS, _LARGEST_AMOUNT = 1e140, 1e100
 
 
-class Question(NamedTuple):
+class Request(NamedTuple):
     """What a command asks of a model: a figure for each number given, at each horizon."""
 
     ask: Callable[[Model, float, float], Estimate]  # of the model, the horizon and rtol
@@ -39,13 +39,13 @@ class Question(NamedTuple):
 class _Statistic:
     """The least and the most that a resample's figures can be, with a record of its troubles."""
 
-    def __init__(self, insurer: Insurer, question: Question, rtol: float) -> None:
-        self.insurer, self.question, self.rtol = insurer, question, rtol
+    def __init__(self, insurer: Insurer, request: Request, rtol: float) -> None:
+        self.insurer, self.request, self.rtol = insurer, request, rtol
         #: For each kind of trouble, the first message of each resample that met it.
         self.troubles: dict[str, list[str]] = {"failed": [], "warned": [], "certain": []}
 
     def __call__(self, losses: Array) -> Array:
-        ask, given, horizons, most = self.question
+        ask, given, horizons, most = self.request
         # Failures are not random, so dropping them would flatter. They may be anything instead.
         ends = np.zeros((2, len(given), len(horizons)))
         ends[1] = most
@@ -119,7 +119,7 @@ def _say_what_is_held(insurer: Insurer, options: Namespace, seed: int) -> None:
         say(f"with fewer than {enough:,} resamples the interval is too narrow", "warning")
 
 
-def add_intervals(rows: Rows, insurer: Insurer, question: Question, options: Namespace) -> None:
+def add_intervals(rows: Rows, insurer: Insurer, request: Request, options: Namespace) -> None:
     """Give each row the `lower` and `upper` ends of its value's interval."""
     from scipy import stats
 
@@ -127,7 +127,7 @@ def add_intervals(rows: Rows, insurer: Insurer, question: Question, options: Nam
         raise ValueError("--resamples needs at least two losses")
     seed = secrets.randbelow(10**6) if options.seed is None else options.seed
     _say_what_is_held(insurer, options, seed)
-    statistic = _Statistic(insurer, question, max(options.rtol, _RTOL))
+    statistic = _Statistic(insurer, request, max(options.rtol, _RTOL))
     # SciPy 1.15 renamed this argument.
     name = "rng" if "rng" in inspect.signature(stats.bootstrap).parameters else "random_state"
     settings: dict[str, Any] = {name: np.random.default_rng(seed)}

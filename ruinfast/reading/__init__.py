@@ -115,6 +115,6 @@ def read_losses(
         raise type(error)(_in_python(str(error))) from None
     for line in report.summary(losses):
         _LOG.info("%s", line)
-    for line in (*report.omissions(), *report.doubts):
+    for line in (*report.omissions(), *report.warnings):
         _LOG.warning("%s: %s", name, _in_python(line))
     return losses

@@ -56,7 +56,7 @@ class _Column:
         return first if named and (not first or has_digit(first) or is_missing(first)) else None
 
 
-def _doubt(only: _Column, others: list[_Column], headed: bool) -> str | None:
+def _objection(only: _Column, others: list[_Column], headed: bool) -> str | None:
     """Why the one column of numbers may not be the losses."""
     if only.money:
         return None
@@ -130,9 +130,9 @@ def find_column(layout: Layout, column: str | None) -> int:
         )
     only = found[0]
     others = [each for each in columns if each is not only]
-    if doubt := _doubt(only, others, layout.header is not None):
+    if objection := _objection(only, others, layout.header is not None):
         raise ValueError(
-            f"line {line}: only column {only.label} holds numbers, {doubt}; "
+            f"line {line}: only column {only.label} holds numbers, {objection}; "
             "name the losses with --column"
         )
     return only.place

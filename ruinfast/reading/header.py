@@ -158,7 +158,7 @@ def _best_header(rows: list[Row], first: int, places: list[int], report: Report)
     if last.filled > 1 and not keyed:
         return block[-1]
     if len(block) > 1:
-        report.doubt(f"line {last.line}: took {shown(last.cell(places[0]))} for the header")
+        report.warn(f"line {last.line}: took {shown(last.cell(places[0]))} for the header")
     return options[-1]
 
 

@@ -124,21 +124,21 @@ def _settle(table: Table, rows: Rows, losses: Array, options: Options, report: R
     return losses if keep.all() else losses[keep]
 
 
-def _note_doubts(layout: Layout, rows: Rows, place: int, report: Report) -> None:
+def _note_warnings(layout: Layout, rows: Rows, place: int, report: Report) -> None:
     if layout.width == 1 and (gaps := rows.line[after_gap(rows)]).size:
         report.changes.append(f"passed over empty lines, above {listed(gaps)}")
     first, *rest = (row.cell(place) for row in layout.data)
     decimals = rest and all("." in cell or "," in cell for cell in rest)
     if decimals and not layout.header and (first == "0" or is_year(first)):
         line = layout.data[0].line
-        report.doubt(f"line {line}: took {first} for a loss; if it is a name, give --skip {line}")
+        report.warn(f"line {line}: took {first} for a loss; if it is a name, give --skip {line}")
     for at, name in enumerate(layout.names):
         used = {row.cell(at) for row in layout.data} - {"", name}
         if key(name) in _CURRENCY_NAMES and len(used) > 1:
             some = " and ".join(map(shown, sorted(used)[:2]))
-            report.doubt(f"column {name!r} holds {some}, and no currency is converted")
+            report.warn(f"column {name!r} holds {some}, and no currency is converted")
         if abs(at - place) == 1 and {cell.upper() for cell in used} in _SIDES:
-            report.doubt(f"column {name or at + 1!r} marks credits, whose sign is not changed")
+            report.warn(f"column {name or at + 1!r} marks credits, whose sign is not changed")
 
 
 def _take(rows: Rows, values: Values, keep: Array) -> tuple[Rows, Values]:
@@ -161,7 +161,7 @@ def _read(path: str, options: Options, report: Report) -> Array:
         raise ValueError("holds no losses")
     check_quotes(table, rows, place, layout.width)
     values = read_values(table, rows, options.decimal, layout.width)
-    _note_doubts(layout, rows, place, report)
+    _note_warnings(layout, rows, place, report)
     if (claims := find_claims(table, layout, rows, values, place, report)) is not None:
         rows, values = _take(rows, values, claims)
     if not sheet:  # where no cell can have slipped into the next column

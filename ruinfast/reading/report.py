@@ -32,15 +32,15 @@ def figure(value: float) -> str:
 class Report:
     source: str = ""  # the column, the sheet and the file
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     changes: list[str] = field(default_factory=list)
     _passed: dict[tuple[str, bool], list[int]] = field(default_factory=dict)
 
     def note(self, text: str) -> None:
         self.notes.append(text)
 
-    def doubt(self, text: str) -> None:
-        self.doubts.append(text)
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
 
     def pass_over(self, line: int, why: str, visible: bool = True) -> None:
         self._passed.setdefault((why, visible), []).append(line)

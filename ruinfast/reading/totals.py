@@ -276,19 +276,19 @@ def find_totals(
             f"line {lines[0]}: {search.name(row)} {search.unsure[row]}{more}; {_ADVICE}"
         )
     elif search.chance:
-        report.doubt(
+        report.warn(
             f"line {rows.line[search.chance[0]]} is the sum of the other rows, and is kept as a "
             "loss; --totals drop leaves it out"
         )
     for row in search.suspects:
         if not (out[row] or row in search.chance or search.identified(row)):
-            report.doubt(
+            report.warn(
                 f"line {rows.line[row]}: {search.name(row)} is kept as a loss, though it may be a "
                 "total that does not add up; --totals drop leaves it out"
             )
     said = np.flatnonzero((search.labels == Label.TOTAL) & ~out)
     if said.size and not search.identified(said[0]):
-        report.doubt(
+        report.warn(
             f"kept {listed(rows.line[said])} among the losses, though marked {search.name(said[0])}"
         )
     return out

@@ -28,19 +28,19 @@ class Values(NamedTuple):
 
 def _decimal(table: Table, rows: Rows, shapes: list[str], which: Array, width: int) -> str:
     """The decimal mark, from the first cell that only one of the two can read."""
-    doubt, read = None, []
+    ambiguous, read = None, []
     for at, shape in enumerate(shapes):
         point, comma = read_amount(shape, "."), read_amount(shape, ",")
         if (point is None) != (comma is None):
             return "," if point is None else "."
-        if point != comma and doubt is None:
-            doubt = at
+        if point != comma and ambiguous is None:
+            ambiguous = at
         read += [shape] if point else []
     # A point is a decimal point where commas part the cells, or in a plain list of decimals.
     plain = table.delimiter == "," and (width > 1 or all("." in shape for shape in read))
-    if doubt is None or (plain and not any("," in shape for shape in read)):
+    if ambiguous is None or (plain and not any("," in shape for shape in read)):
         return "."
-    row = np.argmax(which == doubt)
+    row = np.argmax(which == ambiguous)
     cell = table.span(rows.first[row], rows.last[row])
     either = " or ".join(f"{r.value:g}" for mark in ".," if (r := read_amount(cell, mark)))
     raise ValueError(

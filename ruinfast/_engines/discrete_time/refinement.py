@@ -15,7 +15,7 @@ from ...bounds.discrete_time import Cycle
 from .atoms import span_of
 from .lattice import MARGIN, RATIO, Lattice
 from .reading import AS_COARSER, AS_FINER
-from .runs import Question, Run, Runs
+from .runs import Request, Run, Runs
 from .totals import NO_MASS, PeriodTotal
 
 #: The work that the default tolerance may spend, which takes under a second.
@@ -113,27 +113,27 @@ class Refinement:
         """The highest surplus that the lattices of an endless horizon can serve."""
         return float(self._first_length * RATIO ** (_MOST_ENDLESS_TIERS - 1) / _HEADROOM)
 
-    def _reach(self, question: Question) -> float:
+    def _reach(self, request: Request) -> float:
         """A top that the surplus will not pass before the last period, with room to spare."""
         if self.endless:
             return math.inf
-        highest = surplus = float(question.surpluses.max())
-        for index in range(int(question.horizons.max()) - 1):
+        highest = surplus = float(request.surpluses.max())
+        for index in range(int(request.horizons.max()) - 1):
             total, period = self._pairs[index % len(self._pairs)]
             surplus = surplus * period.growth + period.income - total.low
             surplus = min(max(surplus, 0.0), self.cycle.barrier, 1e150)
             highest = max(highest, surplus)
         # No stencil reaches across a barrier.
-        enough = max(self.cycle.barrier, question.surpluses.max()) * (1 + 4 / _FIRST_CELLS)
+        enough = max(self.cycle.barrier, request.surpluses.max()) * (1 + 4 / _FIRST_CELLS)
         return float(min(highest / (1 - MARGIN / _FIRST_CELLS), enough))
 
-    def _on_own_lattice(self, question: Question, most: int, share: float) -> Answer:
+    def _on_own_lattice(self, request: Request, most: int, share: float) -> Answer:
         """Where every amount lies on one lattice, lengthen that until its top does not matter.
 
         It may have `most` cells. Its top and its fixed point may take a `share` of the tolerance.
         """
-        (surpluses, horizons, tolerance, budget), span = question, self._exact_span
-        answer, reach = Answer.unknown(len(surpluses)), self._reach(question)
+        (surpluses, horizons, tolerance, budget), span = request, self._exact_span
+        answer, reach = Answer.unknown(len(surpluses)), self._reach(request)
         if not span:
             return answer
         periods = _ENDLESS_CYCLES * len(self.cycle) if self.endless else self.runs.periods(horizons)
@@ -144,7 +144,7 @@ class Refinement:
         while (size := cells + gain) <= min(most, 2 * budget / periods):
             products = periods * size * (gain + min(loss, cells))
             direct = products < _QUICK_PRODUCTS * (20 if tolerance.atol < _FFT_FLOOR else 1)
-            run = self.runs.run(Lattice(span, cells, 1, True), direct, question, share)
+            run = self.runs.run(Lattice(span, cells, 1, True), direct, request, share)
             value, edge = run.near[:, 0], run.edge * (cells * span < reach)
             answer = Answer(value, run.floor + edge, "toeplitz" if direct else "fft")
             if np.all(edge <= np.maximum(run.floor, share * tolerance.allowed(value))):
@@ -152,7 +152,7 @@ class Refinement:
             cells *= 2
         return answer
 
-    def _long_enough(self, question: Question, reach: float, direct: bool) -> tuple[Lattice, Run]:
+    def _long_enough(self, request: Request, reach: float, direct: bool) -> tuple[Lattice, Run]:
         """The coarsest lattice, with tiers enough for its top not to matter; and its run."""
         length, leap = self._first_length, 1.0
 
@@ -160,19 +160,19 @@ class Refinement:
             return 1 + math.ceil(math.log(max(amount / length, 1), RATIO))
 
         most = _MOST_ENDLESS_TIERS if self.endless else covering(reach)
-        tiers = min(max(self._tiers, covering(_HEADROOM * question.surpluses.max())), most)
+        tiers = min(max(self._tiers, covering(_HEADROOM * request.surpluses.max())), most)
         while True:
             lattice = Lattice(length / _FIRST_CELLS, _FIRST_CELLS, tiers)
-            run = self.runs.run(lattice, direct, question, _SHARE)
-            allowed = _SHARE * question.tolerance.allowed(run.near[:, 0])
+            run = self.runs.run(lattice, direct, request, _SHARE)
+            allowed = _SHARE * request.tolerance.allowed(run.near[:, 0])
             if tiers >= most or np.all(run.edge <= np.maximum(allowed, run.floor)):
                 self._tiers = tiers
                 return lattice, run
             tiers, leap = min(tiers + int(leap), most), 1.5 * leap
 
-    def _refined(self, question: Question) -> Answer:
-        tolerance, reach = question.tolerance, self._reach(question)
-        lattice, run = self._long_enough(question, reach, tolerance.atol < _FFT_FLOOR)
+    def _refined(self, request: Request) -> Answer:
+        tolerance, reach = request.tolerance, self._reach(request)
+        lattice, run = self._long_enough(request, reach, tolerance.atol < _FFT_FLOOR)
         # Direct sums keep the digits of a far tail, but cost the square of the cells.
         direct = bool(tolerance.allowed(run.near[:, 0]).min() < _FFT_FLOOR)
         answer, pending = Answer.unknown(len(run.near)), np.arange(len(run.near))
@@ -188,40 +188,40 @@ class Refinement:
             answer = answer.improved(pending, Answer(value, curable + lasting, method))
             going = ~tolerance.met(value, curable + lasting) & (curable > lasting / 4)
             spent += run.work
-            dear = spent + (3.5 if direct else 2) * run.work > question.budget
+            dear = spent + (3.5 if direct else 2) * run.work > request.budget
             dear |= lattice.cells >= _MOST_CELLS
             if not going.any() or (dear and len(history) == _LEAST_LATTICES):
                 return answer
             pending, history = pending[going], [_Values(a[going], b[going]) for a, b in history]
             lattice = Lattice(lattice.step / 2, 2 * lattice.cells, lattice.tiers)
-            run = self.runs.run(lattice, direct, question.at(pending), _SHARE)
+            run = self.runs.run(lattice, direct, request.at(pending), _SHARE)
 
-    def _question(self, surpluses: Array, horizons: Array, tolerance: Tolerance) -> Question:
+    def _request(self, surpluses: Array, horizons: Array, tolerance: Tolerance) -> Request:
         rtol = tolerance.rtol or tolerance.atol
         budgets = 2.0 ** ((rtol < 2e-7) + (rtol < 2e-9))
         if not self.endless:
             budgets *= max(self.runs.periods(horizons) / _USUAL_PERIODS, 1)
         most = max(_MOST_BUDGETS * tolerance.share, 1)
-        return Question(surpluses, horizons, tolerance, _BUDGET * min(budgets, most))
+        return Request(surpluses, horizons, tolerance, _BUDGET * min(budgets, most))
 
     def on_own_lattice(
         self, surpluses: Array, horizons: Array, tolerance: Tolerance, most: int
     ) -> Answer:
         """Unknown, unless every amount lies on a lattice of at `most` so many cells."""
-        return self._on_own_lattice(self._question(surpluses, horizons, tolerance), most, _SHARE)
+        return self._on_own_lattice(self._request(surpluses, horizons, tolerance), most, _SHARE)
 
     def ruin(
         self, surpluses: Array, horizons: Array, tolerance: Tolerance, effort: float = 1.0
     ) -> Answer:
         """`effort` is the share of the usual work that rounded lattices may take."""
-        question = self._question(surpluses, horizons, tolerance)
+        request = self._request(surpluses, horizons, tolerance)
         share = 1.0 if (tolerance.rtol or tolerance.atol) < _ONLY_EXACT else _EXACT_FIRST
-        first = question._replace(budget=share * question.budget)
+        first = request._replace(budget=share * request.budget)
         answer = self._on_own_lattice(first, _MOST_EXACT, _EXACT_SHARE)
         if len(missed := np.flatnonzero(tolerance.missed(answer))):
-            rounded = question.at(missed)._replace(budget=effort * question.budget)
+            rounded = request.at(missed)._replace(budget=effort * request.budget)
             answer = answer.improved(missed, self._refined(rounded))
         if share < 1 and len(missed := np.flatnonzero(tolerance.missed(answer))):
-            found = self._on_own_lattice(question.at(missed), _MOST_EXACT, _SHARE)
+            found = self._on_own_lattice(request.at(missed), _MOST_EXACT, _SHARE)
             answer = answer.improved(missed, found)
         return answer

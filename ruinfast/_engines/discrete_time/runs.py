@@ -26,7 +26,7 @@ _MOST_KEPT = 4  # horizons whose last stages are kept for the next step of a sea
 _MOST_SHARPENING = 48  # periods; atoms of older paths are too light to need a list
 
 
-class Question(NamedTuple):
+class Request(NamedTuple):
     """The horizons are all finite, or all infinite."""
 
     surpluses: Array
@@ -35,7 +35,7 @@ class Question(NamedTuple):
     #: The work that all the lattices may take.
     budget: float
 
-    def at(self, points: Array) -> "Question":
+    def at(self, points: Array) -> "Request":
         return self._replace(surpluses=self.surpluses[points], horizons=self.horizons[points])
 
 
@@ -117,9 +117,9 @@ class Runs:
         return len(self.cycle) * math.ceil(periods / len(self.cycle))
 
     def _ultimate(
-        self, recursion: Recursion, question: Question, share: float
+        self, recursion: Recursion, request: Request, share: float
     ) -> tuple[FixedPoint, _Ending]:
-        surpluses, _, tolerance, budget = question
+        surpluses, _, tolerance, budget = request
         if recursion not in self._fixed:
             self._fixed[recursion] = FixedPoint(recursion, self._last_fixed)
         fixed = self._last_fixed = self._fixed[recursion]
@@ -183,19 +183,19 @@ class Runs:
         most = max(self._most_atoms(lattice), 1)
         return forward + int(math.log(most) / math.log(max(self._atoms, 2))) + 2
 
-    def run(self, lattice: Lattice, direct: bool, question: Question, share: float) -> Run:
+    def run(self, lattice: Lattice, direct: bool, request: Request, share: float) -> Run:
         """By `direct` sums, or by FFT where that is quicker.
 
         A fixed point may take a `share` of the tolerance.
         """
-        surpluses, horizons = question[:2]
+        surpluses, horizons = request[:2]
         if (lattice, direct) not in self._recursions:
             self._recursions[lattice, direct] = Recursion(self.cycle, self.totals, lattice, direct)
         recursion, count = self._recursions[lattice, direct], len(surpluses)
         near, sides = np.empty((count, len(reading.NEIGHBOURS))), np.empty((count, 2))
         (ripple, edge, floor), exact = np.zeros((3, count)), np.zeros(count, bool)
         if horizons[0] == math.inf:
-            fixed, ending = self._ultimate(recursion, question, share)
+            fixed, ending = self._ultimate(recursion, request, share)
             endings = iter([(math.inf, ending)])
             floor += np.interp(
                 surpluses - lattice.step, fixed.places, fixed.error + fixed.step_errors()

@@ -110,7 +110,7 @@ class Recursion:
 
     def __init__(self, steps: Steps) -> None:
         self.steps = steps
-        self._question: tuple[float, ...] = ()
+        self._extent: tuple[float, ...] = ()
         self._tables: dict[Lattice, Array] = {}
 
     def _lattices(
@@ -187,16 +187,16 @@ class Recursion:
     ) -> Answer:
         steps, claims, incomes = self.steps, self.steps.claims.table, self.steps.incomes.table
         top, horizon = rounded_up(max(surpluses.max(), claims.scale / 8)), float(times.max())
-        if self._question and self._question[0] == top and serves(self._question[1], horizon):
-            horizon = self._question[1]
+        if self._extent and self._extent[0] == top and serves(self._extent[1], horizon):
+            horizon = self._extent[1]
         span = None if density else steps.span_within(horizon)
         lattices = list(self._lattices(top, horizon, span, budget)) if span else []
         if not lattices and horizon:
             span, lattices = None, list(self._lattices(top, horizon, None, budget))
         if len(lattices) < LEAST_LEVELS:
             return Answer.unknown(len(times))
-        if self._question != (top, horizon):
-            self._question, self._tables = (top, horizon), {}
+        if self._extent != (top, horizon):
+            self._extent, self._tables = (top, horizon), {}
         first = (first_claim.density if density else first_claim.ruin)(steps, surpluses, times)
 
         def levels() -> Iterator[Level]:
