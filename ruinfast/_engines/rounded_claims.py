@@ -4,7 +4,6 @@ The model is solved again with the total rounded to two nested grids. See docs/m
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -55,8 +54,7 @@ class _RoundedClaims(Solver):
         return fine.atoms, np.maximum.accumulate(gaps[::-1])[::-1]
 
     def _on_grids(self, u: Array, t: Array, tolerance: Tolerance) -> Answer:
-        each = Tolerance(_SHARE * tolerance.rtol, _SHARE * tolerance.atol)
-        each = replace(each, share=tolerance.share * tolerance.effort / each.effort / 2)
+        each = tolerance.for_part(_SHARE * tolerance.rtol, _SHARE * tolerance.atol, 0.5)
         fine, coarse = (solver.ruin(u, t, each) for solver in self._solvers)
         # The change is smooth in u and t, apart from what the first claim finds between two nodes.
         places, gaps = self._unevenness
@@ -65,10 +63,10 @@ class _RoundedClaims(Solver):
         return fine.widened(error + coarse.error).named(joined([fine.method, "grids"]))
 
     def ruin(self, surpluses: Array, horizons: Array, tolerance: Tolerance) -> Answer:
-        within_reach = replace(tolerance, rtol=max(tolerance.rtol, self.claims.table.accuracy))
+        within_reach = tolerance.no_tighter_than(self.claims.table.accuracy)
         answer = self.direct.ruin(surpluses, horizons, within_reach)
         # The grids seldom do better than the model's usual tolerance.
-        usual = replace(tolerance, rtol=max(tolerance.rtol, self.cdf_rtol))
+        usual = tolerance.no_tighter_than(self.cdf_rtol)
         if len(at := np.flatnonzero(usual.missed(answer))) and self._solvers:
             answer = answer.improved(at, self._on_grids(surpluses[at], horizons[at], tolerance))
         return answer

@@ -1,6 +1,6 @@
 """The accuracy that a caller asks for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,14 @@ class Tolerance:
     def aim(self) -> float:
         """The accuracy to aim at before the value is known, since it may be a small one."""
         return max(min(self.rtol, max(1e4 * self.atol, 1e-6)), 1e-12)
+
+    def no_tighter_than(self, rtol: float) -> "Tolerance":
+        return replace(self, rtol=max(self.rtol, rtol))
+
+    def for_part(self, rtol: float, atol: float, share: float = 1.0) -> "Tolerance":
+        """A tighter tolerance for a part of the call. It gets a share of the work, and no more."""
+        part = Tolerance(rtol, atol)
+        return replace(part, share=share * self.share * self.effort / part.effort)
 
     def allowed(self, value: Array) -> Array:
         return np.maximum(self.rtol * np.abs(value), max(self.atol, 1e-290))

@@ -27,10 +27,14 @@ _MOST_STEPS = 2048
 _STEP_ORDER = 6  # at which the steps' error is expected to fall
 
 
-def budget(tolerance: Tolerance) -> float:
+def effort(tolerance: Tolerance) -> float:
     """Three times the work for each tenfold tightening past the default's search, up to 27."""
     rtol = max(tolerance.rtol or tolerance.atol, 5e-9)
-    return _BUDGET * 3.0 ** max(math.ceil(math.log10(4.9e-6 / rtol)), 0)
+    return 3.0 ** max(math.ceil(math.log10(4.9e-6 / rtol)), 0)
+
+
+def budget(tolerance: Tolerance) -> float:
+    return _BUDGET * effort(tolerance)
 
 
 class Solved(NamedTuple):

@@ -5,7 +5,6 @@ See docs/methods/investment.md.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -15,6 +14,7 @@ from ..._numerics.answer import Answer
 from ..._numerics.error_budget import SAFETY, law_error, rarity
 from ..._numerics.tolerance import Tolerance
 from ..._types import Array
+from .adaptive import effort
 from .equation import Equation
 from .march import ROUGHEST, Curve, March
 from .misplaced import misplaced
@@ -35,10 +35,7 @@ _CLAIMS = 1e3  # a generous count of the claims, each with the table's error, th
 
 
 def _budget(tolerance: Tolerance) -> float:
-    """Three times the work for each tenfold tightening past the default's search, up to 27."""
-    rtol = max(tolerance.rtol or tolerance.atol, 5e-9)
-    more = 3.0 ** max(math.ceil(math.log10(4.9e-6 / rtol)), 0)
-    return _BUDGET * max(more * min(2 * tolerance.share, 1), 1)
+    return _BUDGET * max(effort(tolerance) * min(2 * tolerance.share, 1), 1)
 
 
 def _nearby_difference(coarse: Curve, fine: Curve, u: Array) -> Array:
@@ -106,7 +103,7 @@ class Marches:
     def ruin(self, u: Array, tolerance: Tolerance) -> Answer:
         equation = self.equation
         # No march can take away the error of the claims' table.
-        tolerance = replace(tolerance, rtol=max(tolerance.rtol, _CLAIMS * equation.table.accuracy))
+        tolerance = tolerance.no_tighter_than(_CLAIMS * equation.table.accuracy)
 
         def read(coarse: Curve, fine: Curve) -> Answer:
             value, error, _ = fine.ruin(u)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -70,9 +69,8 @@ class Average:
             allowed = float(tolerance.allowed(self._floors[first:]).min()) * _eased(outside[row])
             # Rates with the same tolerance share the claims' transforms.
             atol = 2.0 ** math.floor(math.log2(_ABSOLUTE_SHARE * allowed))
-            inner = Tolerance(_RELATIVE_SHARE * tolerance.rtol, atol)
-            share = tolerance.share * tolerance.effort / inner.effort
-            found = self.figure(float(rates[row]), points, replace(inner, share=share))
+            inner = tolerance.for_part(_RELATIVE_SHARE * tolerance.rtol, atol)
+            found = self.figure(float(rates[row]), points, inner)
             values[row, first:], errors[row, first:] = np.maximum(found.value, 0), found.error
             self._methods.add(found.method)
             if rising:
