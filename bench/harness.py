@@ -72,6 +72,24 @@ def peer(name, job):
     return None
 
 
+def at_equal_accuracy(title, peers, cases):
+    """Print each peer's time by the error reached, and yield our speed over theirs at 1e-6.
+
+    A case is its name, its key in each peer's runs, the true value and our seconds.
+    """
+    peers, rows = {name: runs for name, runs in peers.items() if runs}, []
+    for case, key, truth, ours in cases:
+        rows.append([case, ms(ours)])
+        for name, runs in peers.items():
+            for rtol in (1e-3, 1e-6):
+                enough = [s for s, x in runs[key] if abs(x / truth - 1) < rtol]
+                rows[-1].append(ms(min(enough)) if enough else "not reached")
+            theirs = min(enough, default=runs[key][-1][0])
+            yield f"{case}: times as fast as {name}", ">=", 1, theirs / ours
+    header = [f"{name}, {rtol}" for name in peers for rtol in ("1e-3", "1e-6")]
+    table(title, ["", "ruinfast, 1e-6", *header], rows)
+
+
 def axes():
     from matplotlib.figure import Figure
 

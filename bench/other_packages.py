@@ -2,7 +2,7 @@
 
 import timeit
 
-from harness import ms, peer, table, targets, timed
+from harness import at_equal_accuracy, ms, peer, table, targets, timed
 
 import numpy as np
 from peers.cases import TOTALS
@@ -68,22 +68,15 @@ def against_pollaczek_khinchine():
 
 def totals():
     peers = {name: peer(f"with_{name}.py", "totals") for name in ("aggregate", "gemact")}
-    peers, rows = {name: runs for name, runs in peers.items() if runs}, []
+    cases = []
     for case, (mean, family, shape, x) in enumerate(TOTALS):
         count, law = stats.poisson(mean), getattr(stats, family)(shape)
         truth = rf.Compound(count, law, rtol=1e-8).sf(x)
         ours, value = timed(lambda count=count, law=law, x=x: rf.Compound(count, law).sf(x))
-        rows.append([f"Poisson({mean}), {family}({shape:g})", ms(ours)])
         assert abs(value / truth - 1) < 1e-6
-        for name, runs in peers.items():
-            for rtol in (1e-3, 1e-6):
-                enough = [s for s, tail in runs[case] if abs(tail / truth - 1) < rtol]
-                rows[-1].append(ms(min(enough)) if enough else "not reached")
-            theirs = min(enough, default=runs[case][-1][0])
-            yield f"{rows[-1][0]}: times as fast as {name}", ">=", 1, theirs / ours
-    header = [f"{name}, {rtol}" for name in peers for rtol in ("1e-3", "1e-6")]
+        cases.append((f"Poisson({mean}), {family}({shape:g})", case, truth, ours))
     title = "Milliseconds for P(S > x) near 0.005, by relative error"
-    table(title, ["", "ruinfast, 1e-6", *header], rows)
+    yield from at_equal_accuracy(title, peers, cases)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import tempfile
 import warnings
 from functools import partial
 
-from harness import megabytes, ms, peer, table, targets, timed
+from harness import at_equal_accuracy, megabytes, ms, peer, table, targets, timed
 
 import numpy as np
 from books import BOOKS, yardstick
@@ -149,18 +149,11 @@ def against_peers():
         os.environ["BOOKS_FILE"] = path = os.path.join(folder, "books.npz")
         np.savez(path, **{k: np.append([rate, truths[k]], x) for k, (x, rate) in BOOKS.items()})
         peers = {name: peer(f"with_{name}.py", "books") for name in ("aggregate", "gemact")}
-    peers, rows = {name: runs for name, runs in peers.items() if runs}, []
-    for book, truth in truths.items():
-        ours = timed(partial(quantile, *BOOKS[book]), 0.3)[0]
-        rows.append([book, ms(ours)])
-        for name, runs in peers.items():
-            for rtol in (1e-3, 1e-6):
-                enough = [s for s, x in runs[book] if abs(x / truth - 1) < rtol]
-                rows[-1].append(ms(min(enough)) if enough else "not reached")
-            theirs = min(enough, default=runs[book][-1][0])
-            yield f"{book}: times as fast as {name}", ">=", 1, theirs / ours
-    header = [f"{name}, {rtol}" for name in peers for rtol in ("1e-3", "1e-6")]
-    table("Milliseconds for the 99.5% point, by its error", ["", "ruinfast, 1e-6", *header], rows)
+    cases = [
+        (book, book, truth, timed(partial(quantile, *BOOKS[book]), 0.3)[0])
+        for book, truth in truths.items()
+    ]
+    yield from at_equal_accuracy("Milliseconds for the 99.5% point, by its error", peers, cases)
 
 
 if __name__ == "__main__":
